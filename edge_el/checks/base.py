@@ -1,0 +1,41 @@
+"""What every check is given, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from edge_el.imaging.cells import CellImage
+from edge_el.layout.grid import Grid
+from edge_el.result import Busbar, Defect, Thermal
+
+
+@dataclass(frozen=True, eq=False)
+class Module:
+    grid: Grid
+    cells: Sequence[CellImage]  # row by row
+
+
+@dataclass(frozen=True)
+class CellFindings:
+    score: float | None = None
+    defective: bool = False
+    defects: tuple[Defect, ...] = ()
+    busbars: tuple[Busbar, ...] = ()
+    measures: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Findings:
+    cells: Sequence[CellFindings] = ()  # one for each cell, or none
+    thermal: Thermal | None = None
+
+
+class Check(Protocol):
+    @property
+    def name(self) -> str:
+        """Its key in `timing_ms`."""
+
+    def run(self, module: Module) -> Findings:
+        """Look at the cells without changing them, and without I/O."""

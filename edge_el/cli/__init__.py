@@ -1,0 +1,24 @@
+"""The `edge-el` command: parsing and printing only, one file a subcommand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from edge_el.cli.dispatch import dispatch
+
+_COMMANDS = {
+    "demo": "inspect one sound and one cracked module of real cells",
+    "inspect": "judge EL images of modules or cells",
+    "run": "run the inspection station",
+    "results": "list or export the station's journal",
+    "doctor": "check a station's config, camera, model, port, broker and disk",
+    "calibrate": "build the dark, flat, bad-pixel and lens corrections of a camera",
+    "teach": "learn what good cells look like on your line",
+    "thermal": "name the anomaly in thermal images of modules",
+    "iv": "analyse I-V curves from a tracer",
+    "bench": "time each stage on this machine",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return dispatch("edge-el", __name__, _COMMANDS, argv)

@@ -1,0 +1,1 @@
+"""Decoding, correction and quality of frames, and cutting cells out of them."""

@@ -1,0 +1,84 @@
+"""Cut the cells of a grid out of a frame, upright."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.layout.grid import Grid
+from edge_el.result import Point
+
+# The largest input of any network; finer detail than this is not used.
+MAX_CELL_SIDE = 300
+
+
+@dataclass(frozen=True, eq=False)
+class CellImage:
+    row: int
+    col: int
+    # At the frame's resolution, up to MAX_CELL_SIDE; the same shape for a whole module. The level
+    # is relative: 1 is the bright level of the module's well-lit cells.
+    pixels: NDArray[np.float32]
+    corners: NDArray[np.float64]  # (4, 2), in the frame
+
+    def to_frame(self, points: NDArray[Any]) -> tuple[Point, ...]:
+        """Where the pixels at these (x, y) indices of the cell lie in the frame."""
+        matrix = _cell_to_frame(self.pixels.shape, self.corners)
+        centres = np.asarray(points, np.float64).reshape(1, -1, 2) + 0.5
+        return tuple((x, y) for x, y in cv2.perspectiveTransform(centres, matrix)[0].tolist())
+
+
+def whole_frame_grid(pixels: NDArray[Any]) -> Grid:
+    """The grid of a picture that is one cell, already cropped."""
+    return Grid(_box(pixels.shape)[None, None].astype(np.float64))
+
+
+def cut_cells(pixels: NDArray[Any], grid: Grid) -> list[CellImage]:
+    corners = grid.corners.reshape(-1, 4, 2)
+    sides = np.linalg.norm(corners - np.roll(corners, -1, axis=1), axis=2)
+    width, height = np.median(sides[:, 0::2]), np.median(sides[:, 1::2])
+    scale = min(1.0, MAX_CELL_SIDE / max(width, height))
+    shape = (max(round(height * scale), 8), max(round(width * scale), 8))
+    stack = np.empty((len(corners), *shape), np.float32)
+    for cell, quad in zip(stack, corners, strict=True):
+        _straighten(pixels, quad, scale, cell)
+    step = max(min(shape) // 24, 1)
+    bright_levels = np.percentile(stack[:, ::step, ::step], 90, axis=(1, 2))
+    level = np.percentile(bright_levels, 75)
+    if level < 0.2 * bright_levels.max():  # most cells are dead
+        level = bright_levels.max()
+    if level > 0:
+        stack *= np.float32(1 / level)
+    return [
+        CellImage(*divmod(index, grid.cols), stack[index], corners[index])
+        for index in range(len(corners))
+    ]
+
+
+def _straighten(pixels: NDArray[Any], quad: NDArray[Any], scale: float, out: NDArray[Any]) -> None:
+    limit = np.array(pixels.shape[::-1])
+    first = np.clip(np.floor(quad.min(axis=0)).astype(int) - 1, 0, limit - 1)
+    last = np.clip(np.ceil(quad.max(axis=0)).astype(int) + 1, first + 1, limit)
+    patch = pixels[first[1] : last[1], first[0] : last[0]].astype(np.float32)
+    quad = quad - first
+    if scale < 0.7:  # warping alone would skip pixels, and with them thin cracks
+        size = np.maximum(np.round((last - first) * scale), 1).astype(int)
+        patch = np.asarray(cv2.resize(patch, size.tolist(), interpolation=cv2.INTER_AREA))
+        quad = quad * size / (last - first)
+    # OpenCV counts from pixel centres, and grids from pixel corners.
+    matrix = cv2.getPerspectiveTransform(_box(out.shape) - 0.5, quad.astype(np.float32) - 0.5)
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    cv2.warpPerspective(patch, matrix, out.shape[::-1], out, flags, cv2.BORDER_REPLICATE)
+
+
+def _cell_to_frame(shape: tuple[int, ...], quad: NDArray[Any]) -> NDArray[Any]:
+    return cv2.getPerspectiveTransform(_box(shape), quad.astype(np.float32))
+
+
+def _box(shape: tuple[int, ...]) -> NDArray[np.float32]:
+    height, width = shape
+    return np.array([(0, 0), (width, 0), (width, height), (0, height)], np.float32)

@@ -1,0 +1,93 @@
+"""From a cell's pixels to the network's input. Training and the board both call this.
+
+Bundles record their form by name, so a released form never changes: add a new one instead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Plane = NDArray[np.float32]
+
+# The paper's four bands, dark to bright, scaled to [-1, 1].
+_BAND_COLOURS = (
+    np.array([(150, 0, 0), (255, 140, 0), (0, 200, 80), (30, 80, 255)], np.float32) / 127.5 - 1
+)
+# Where a cell's 90th percentile lands, leaving room above it for hot spots.
+_BRIGHT_LEVEL = 0.8
+
+
+def prepare_cell(pixels: NDArray[Any], size: int, form: str) -> Plane:
+    """Return the (3, size, size) input in [-1, 1] for one grey cell of any shape, gain or depth."""
+    return INPUT_FORMS[form](_normalised(pixels, size))
+
+
+def _normalised(pixels: NDArray[Any], size: int) -> Plane:
+    cell = np.asarray(pixels, np.float32)
+    if max(cell.shape) > 1.5 * size:  # below that, bilinear does not alias and is much faster
+        smaller = (min(cell.shape[1], size), min(cell.shape[0], size))
+        cell = np.asarray(cv2.resize(cell, smaller, interpolation=cv2.INTER_AREA))
+    cell = np.asarray(cv2.resize(cell, (size, size), interpolation=cv2.INTER_LINEAR))
+    sample = cell[2::5, 2::5].flatten()
+    rank = sample.size * 9 // 10
+    sample.partition(rank)
+    bright = float(sample[rank])
+    if bright <= 0:
+        return np.zeros_like(cell)
+    cell *= np.float32(_BRIGHT_LEVEL / bright)
+    return np.clip(cell, 0, 1, out=cell)
+
+
+def _equalised(cell: Plane) -> NDArray[Any]:
+    return cv2.createCLAHE(2.0, (8, 8)).apply(cv2.convertScaleAbs(cell, alpha=255))
+
+
+def _fourier_residual(cell: Plane) -> Plane:
+    """What is left without the spectrum's two axes (busbars, borders) and its lowest terms."""
+    # Zeroing the axes of the 2-D spectrum equals subtracting the row and column means.
+    residual = cell - cell.mean(axis=1, keepdims=True)
+    residual -= residual.mean(axis=0, keepdims=True)
+    window = cell.shape[0] // 14 | 1
+    residual -= cv2.blur(residual, (window, window))
+    return residual
+
+
+def _grey(cell: Plane) -> Plane:
+    return np.repeat((cell * 2 - 1)[None], 3, axis=0)
+
+
+def _grey_clahe_residual(cell: Plane) -> Plane:
+    planes = np.empty((3, *cell.shape), np.float32)
+    np.multiply(cell, 2, out=planes[0])
+    np.multiply(_equalised(cell), np.float32(2 / 255), out=planes[1])
+    planes[:2] -= 1
+    np.clip(_fourier_residual(cell) * 8, -1, 1, out=planes[2])
+    return planes
+
+
+def _false_colour(cell: Plane) -> Plane:
+    """Grzechca et al. 2026: CLAHE, then bands at percentiles of the active area."""
+    equalised = _equalised(cell)
+    border = cell.shape[0] // 20
+    inner = cell[border:-border, border:-border]
+    active = equalised[border:-border, border:-border][
+        np.ix_(_off_busbars(inner.mean(axis=1)), _off_busbars(inner.mean(axis=0)))
+    ]
+    band_of_level = np.searchsorted(np.percentile(active, (20, 40, 80)), np.arange(256), "right")
+    return np.ascontiguousarray(_BAND_COLOURS[band_of_level].T[:, equalised], np.float32)
+
+
+def _off_busbars(profile: Plane) -> NDArray[np.bool_]:
+    return np.asarray(profile >= 0.85 * np.median(profile))
+
+
+INPUT_FORMS: dict[str, Callable[[Plane], Plane]] = {
+    "grey": _grey,
+    "grey_clahe_residual": _grey_clahe_residual,
+    "false_colour": _false_colour,
+}

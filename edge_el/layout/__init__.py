@@ -1,0 +1,1 @@
+"""Finding the cell grid, with numpy and the standard library only."""

@@ -1,0 +1,138 @@
+"""What an inspection found, and its JSON form (schema 1; keys are only ever added)."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+SCHEMA = 1
+
+Verdict = Literal["pass", "fail", "error"]
+Point = tuple[float, float]  # x, y in the input's pixels
+
+
+@dataclass(frozen=True)
+class Defect:
+    kind: str  # "crack", "break", "speckle", "dark_area", "dark_cell" or "dead_cell"
+    position: Point | None = None
+    length: float | None = None  # in cell widths
+    area: float | None = None  # share of the cell
+    outline: tuple[Point, ...] = ()
+
+
+@dataclass(frozen=True)
+class Busbar:
+    strength: float  # 1 is as strong as its siblings
+    weak: bool
+
+
+@dataclass(frozen=True)
+class Cell:
+    row: int
+    col: int
+    corners: tuple[Point, ...]  # clockwise from top left
+    score: float | None = None  # the classifier's probability of a defect
+    defective: bool = False  # its call at the model's threshold
+    defects: tuple[Defect, ...] = ()
+    busbars: tuple[Busbar, ...] = ()
+    measures: Mapping[str, float] = field(default_factory=dict)  # such as "inactive_share"
+    rejected: bool = False  # it has a part in a broken limit of the recipe
+
+    @property
+    def name(self) -> str:
+        return f"cell (row {self.row}, col {self.col})"
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: int
+    cols: int
+    busbars: int | None = None
+    busbar_direction: str | None = None  # "horizontal" or "vertical"
+    confidence: float | None = None
+
+
+@dataclass(frozen=True)
+class Thermal:
+    label: str
+    score: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """The verdict on one module, or on a frame in which none could be judged."""
+
+    source: str
+    verdict: Verdict
+    reasons: tuple[str, ...] = ()
+    layout: Layout | None = None
+    cells: tuple[Cell, ...] = ()
+    timing_ms: Mapping[str, float] = field(default_factory=dict)
+    module: int = 0  # its place among the modules of its frame
+    thermal: Thermal | None = None
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def to_dict(self) -> dict[str, Any]:
+        timing = {"layout": 0.0, "classifier": 0.0, "total": 0.0, **self.timing_ms}
+        document = {
+            "schema": SCHEMA,
+            "id": self.id,
+            "source": self.source,
+            "module": self.module,
+            "verdict": self.verdict,
+            "reasons": list(self.reasons),
+            "layout": self.layout and _plain(self.layout),
+            "cells": [_cell_document(cell) for cell in self.cells],
+            "timing_ms": {stage: round(ms, 1) for stage, ms in timing.items()},
+        }
+        if self.thermal:
+            document["thermal"] = _plain(self.thermal)
+        return document
+
+    def to_json(self) -> str:
+        """One line of ASCII."""
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+
+def worst_verdict(results: list[Result]) -> Verdict:
+    """The one verdict for a frame: it passes only if it has modules and all of them do."""
+    verdicts = {result.verdict for result in results}
+    if not verdicts or "error" in verdicts:
+        return "error"
+    return "fail" if "fail" in verdicts else "pass"
+
+
+def _cell_document(cell: Cell) -> dict[str, Any]:
+    return {
+        "row": cell.row,
+        "col": cell.col,
+        "corners": _points(cell.corners),
+        "score": None if cell.score is None else round(cell.score, 4),
+        "defective": cell.defective,
+        "rejected": cell.rejected,
+        "defects": [_defect_document(defect) for defect in cell.defects],
+        "busbars": [_plain(busbar) for busbar in cell.busbars],
+        "measures": {name: float(f"{value:.4g}") for name, value in cell.measures.items()},
+    }
+
+
+def _defect_document(defect: Defect) -> dict[str, Any]:
+    document = _plain(defect) | {"outline": _points(defect.outline)}
+    if defect.position:
+        document["position"] = _points((defect.position,))[0]
+    return document
+
+
+def _points(points: tuple[Point, ...]) -> list[list[float]]:
+    return [[round(float(x), 1), round(float(y), 1)] for x, y in points]
+
+
+def _plain(record: object) -> dict[str, Any]:
+    return {
+        name: round(value, 4) if isinstance(value, float) else value
+        for name, value in vars(record).items()
+        if value is not None
+    }
