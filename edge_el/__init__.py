@@ -1,1 +1,42 @@
-"""EL inspection."""
+"""Electroluminescence inspection of solar cells and modules.
+
+The names in `__all__` are the whole Python interface. Every submodule is private.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from edge_el.errors import ConfigError, EdgeElError, FrameError, ModelError
+
+if TYPE_CHECKING:
+    from edge_el.frame import Frame
+    from edge_el.imaging.decode import read_frame
+    from edge_el.inspector import Inspector
+    from edge_el.result import Result
+
+__all__ = [
+    "ConfigError",
+    "EdgeElError",
+    "Frame",
+    "FrameError",
+    "Inspector",
+    "ModelError",
+    "Result",
+    "read_frame",
+]
+
+# Imported on first use, so that `--help` and the numpy-only layout do not load OpenCV.
+_HOMES = {
+    "Frame": "frame",
+    "Inspector": "inspector",
+    "Result": "result",
+    "read_frame": "imaging.decode",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

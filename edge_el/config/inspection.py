@@ -5,7 +5,14 @@ from __future__ import annotations
 import re
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, ValidationInfo, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from edge_el.config.base import ConfigPath, Section, Share, config_folder
 from edge_el.config.defects import DefectsConfig
@@ -97,6 +104,8 @@ class ModuleLimits(Section):
 class Recipe(Section):
     cell: CellLimits = Field(default_factory=CellLimits)
     module: ModuleLimits = Field(default_factory=ModuleLimits)
+    thermal_fail: tuple[str, ...] | None = None
+    """In thermal mode, the classes that fail a part. Unset: all but `No-Anomaly`."""
 
 
 class InspectionConfig(Section):
@@ -118,3 +127,19 @@ class InspectionConfig(Section):
     @classmethod
     def _model_by_name(cls, value: object) -> object:
         return {"name": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _limits_have_their_checks(self) -> InspectionConfig:
+        """A limit on something that is never measured would pass every part."""
+        checks = {
+            "crack": (self.defects.enabled, "defects.enabled: true"),
+            "busbars": (self.busbars.enabled, "busbars.enabled: true"),
+            "rs_ohm": (self.electrical.model, "electrical.model"),
+            "power": (self.electrical.model, "electrical.model"),
+        }
+        for scope, limits in (("cell", self.recipe.cell), ("module", self.recipe.module)):
+            for key, limit in limits:
+                for word, (runs, setting) in checks.items():
+                    if limit is not None and word in key and not runs:
+                        raise ValueError(f"recipe.{scope}.{key} needs {setting}")
+        return self

@@ -1,0 +1,71 @@
+"""edge-el inspect"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections import Counter
+from pathlib import Path
+
+from tqdm import tqdm
+
+from edge_el.cli.dispatch import EXIT_STATUS
+from edge_el.cli.pictures import Pictures
+from edge_el.cli.summary import summary
+from edge_el.errors import FrameError
+from edge_el.imaging.decode import read_frame
+from edge_el.imaging.files import image_files
+from edge_el.inspector import Inspector
+from edge_el.result import Result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0 all pass, 1 some fail, 2 bad usage or config, 3 some error."
+    add = parser.add_argument
+    add("paths", nargs="+", type=Path, metavar="PATH", help="an image, or a folder of images")
+    shape = parser.add_mutually_exclusive_group()
+    shape.add_argument(
+        "--layout", metavar="ROWSxCOLS", help="as they lie in the image (default: detect)"
+    )
+    shape.add_argument(
+        "--cell", action="store_true", help="each image is one cell, already cropped"
+    )
+    add("--model", metavar="NAME|PATH", help="b0 (the default), lite0, or a bundle's folder")
+    add("--config", type=Path, metavar="FILE", help="a station file, for its recipe and model")
+    add("--json", action="store_true", help="print one JSON object for each module")
+    add("--overlay", type=Path, metavar="DIR", help="draw the grid and the findings on each frame")
+    add("--report", type=Path, metavar="FILE.html", help="write one self-contained page")
+    add(
+        "--views",
+        type=Path,
+        metavar="DIR",
+        help="draw the wavelet views of cells with a weak busbar, or of a single cell",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    inspector = Inspector(
+        args.config, layout="cell" if args.cell else args.layout, model=args.model
+    )
+    files = image_files(args.paths)
+    pictures = Pictures(args.overlay, args.report, args.views, inputs=files)
+    verdicts: Counter[str] = Counter()
+    try:
+        for path in tqdm(files, unit="frame", delay=1, leave=False, disable=None):
+            try:
+                frame = read_frame(path)
+                results = inspector.inspect(frame)
+            except FrameError as error:
+                frame, results = None, [Result(str(path), "error", (str(error),))]
+            for result in results:
+                verdicts[result.verdict] += 1
+                tqdm.write(result.to_json() if args.json else summary(result, len(results) > 1))
+            sys.stdout.flush()
+            pictures.add(path, frame, results)
+    finally:
+        pictures.finish()
+    if not args.json and verdicts.total() > 1:
+        print(f"\n{verdicts['pass']} pass, {verdicts['fail']} fail, {verdicts['error']} error")
+    if pictures.failed:
+        return EXIT_STATUS["error"]
+    return max((EXIT_STATUS[verdict] for verdict in verdicts), default=EXIT_STATUS["error"])

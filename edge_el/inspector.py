@@ -1,0 +1,249 @@
+"""One frame in, one result for each module out. The command, the service and the library call this."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.checks.base import CellFindings, Check, Module
+from edge_el.checks.classifier import ClassifierCheck
+from edge_el.checks.registry import image_checks
+from edge_el.config import Config, load_config
+from edge_el.config.inspection import InspectionConfig
+from edge_el.config.reader import check_config
+from edge_el.errors import ConfigError, EdgeElError, FrameError
+from edge_el.frame import Frame
+from edge_el.imaging.cells import CellImage, cut_cells, whole_frame_grid
+from edge_el.imaging.correction import Corrector
+from edge_el.imaging.decode import frame_from_array
+from edge_el.imaging.quality import frame_fault, module_fault
+from edge_el.layout import find_grids
+from edge_el.layout.grid import Grid
+from edge_el.result import Cell, Layout, Point, Result
+from edge_el.rules import Breach, cell_breaches, thermal_breaches
+
+_log = logging.getLogger(__name__)
+
+
+class Inspector:
+    """Loads the models once, then judges any number of frames, one at a time.
+
+    `config` is the path of a station file, or its keys as a mapping. `layout` ("6x10", (6, 10),
+    "cell" or "auto") and `model` (a shipped name or a bundle's folder) override it.
+    Raises ConfigError or ModelError.
+    """
+
+    def __init__(
+        self,
+        config: InspectionConfig | Mapping[str, Any] | str | os.PathLike[str] | None = None,
+        *,
+        layout: str | tuple[int, int] | None = None,
+        model: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.config = _overridden(config, layout, model)
+        self._corrector = Corrector(self.config.imaging)
+        self._checks: list[Check]
+        if self.config.mode == "thermal":
+            from edge_el.checks.thermal import ThermalCheck
+
+            thermal = ThermalCheck(self.config.thermal)
+            _refuse_unknown_classes(self.config.recipe.thermal_fail or (), thermal.labels)
+            self._checks, self.model_checksum = [thermal], thermal.checksum
+        else:
+            classifier = ClassifierCheck(self.config.model)
+            self._checks = [classifier, *image_checks(self.config)]
+            self._model_limit, self.model_checksum = classifier.reject_score, classifier.checksum
+
+    def inspect(self, frame: Frame | NDArray[Any]) -> list[Result]:
+        """Judge each module in the frame. Never empty: what cannot be judged is an `error`."""
+        source = frame.source if isinstance(frame, Frame) else ""
+        clock = _Stopwatch()
+        try:
+            results = self._judge_frame(frame, clock)
+        except Exception as error:
+            results = [_error_result(error)]
+        timing = clock.finish()
+        return [
+            replace(result, source=source, module=index, timing_ms=timing)
+            for index, result in enumerate(results)
+        ]
+
+    def warm_up(self) -> None:
+        """Pay the engines' first-run costs now, and let a model that cannot run raise."""
+        pixels = np.random.default_rng(0).uniform(0.5, 0.7, (80, 48)).astype(np.float32)
+        grid = whole_frame_grid(pixels)
+        for check in self._checks:
+            check.run(Module(grid, [CellImage(0, 0, pixels, grid.corners[0, 0])]))
+
+    def _judge_frame(self, given: Frame | NDArray[Any], clock: _Stopwatch) -> list[Result]:
+        with clock.stage("imaging"):
+            frame = _checked(given)
+            if self.config.mode == "el":
+                frame = self._corrector.correct(frame)
+                if fault := frame_fault(frame, self.config.imaging):
+                    raise FrameError(fault)
+        if self.config.mode == "thermal":
+            return [self._judge_thermal(frame, clock)]
+        with clock.stage("layout"):
+            grids = self._grids(frame)
+        results = []
+        for grid in grids:
+            try:
+                results.append(self._judge_module(frame, grid, clock))
+            except Exception as error:  # the frame's other modules still get their verdicts
+                unjudged = [
+                    self._cell(*place, grid, []) for place in np.ndindex(grid.rows, grid.cols)
+                ]
+                results.append(
+                    replace(_error_result(error), layout=_layout(grid), cells=tuple(unjudged))
+                )
+        return results
+
+    def _grids(self, frame: Frame) -> list[Grid]:
+        layout = self.config.layout
+        if layout == "cell":
+            return [whole_frame_grid(frame.pixels)]
+        grids = find_grids(frame.pixels, None if layout == "auto" else layout)
+        if not grids:
+            raise FrameError(
+                "no grid of cells was found; check that the module is powered and in view, "
+                "or use --cell (layout: cell) for single cropped cells"
+            )
+        return grids
+
+    def _judge_module(self, frame: Frame, grid: Grid, clock: _Stopwatch) -> Result:
+        if grid.doubt:
+            raise FrameError(grid.doubt)
+        with clock.stage("cells"):
+            module = Module(grid, cut_cells(frame.pixels, grid))
+            if fault := module_fault(frame, grid, module.cells, self.config.imaging):
+                raise FrameError(fault)
+        findings = []
+        for check in self._checks:
+            with clock.stage(check.name):
+                findings.append(check.run(module).cells)
+        cells = [
+            self._cell(image.row, image.col, grid, found)
+            for image, *found in zip(module.cells, *findings, strict=True)
+        ]
+        breaches = cell_breaches(cells, self.config.recipe, self._model_limit)
+        rejected = {(cell.row, cell.col) for breach in breaches for cell in breach.cells}
+        marked = tuple(replace(cell, rejected=(cell.row, cell.col) in rejected) for cell in cells)
+        return replace(_judged(breaches), layout=_layout(grid), cells=marked)
+
+    def _judge_thermal(self, frame: Frame, clock: _Stopwatch) -> Result:
+        grid = whole_frame_grid(frame.pixels)
+        pixels = frame.pixels.astype(np.float32) / np.float32(frame.full_scale or 1)
+        with clock.stage("classifier"):
+            found = self._checks[0].run(Module(grid, [CellImage(0, 0, pixels, grid.corners[0, 0])]))
+        if found.thermal is None:
+            raise FrameError("the thermal model gave no class")
+        return replace(
+            _judged(thermal_breaches(found.thermal, self.config.recipe)), thermal=found.thermal
+        )
+
+    def _cell(self, row: int, col: int, grid: Grid, findings: Sequence[CellFindings]) -> Cell:
+        defects = [defect for found in findings for defect in found.defects]
+        cell = Cell(
+            row,
+            col,
+            self._in_input(grid.corners[row, col]),
+            score=next((found.score for found in findings if found.score is not None), None),
+            defective=any(found.defective for found in findings),
+            defects=tuple(
+                replace(
+                    defect,
+                    position=defect.position and self._in_input([defect.position])[0],
+                    outline=defect.outline and self._in_input(defect.outline),
+                )
+                for defect in defects
+            ),
+            busbars=tuple(busbar for found in findings for busbar in found.busbars),
+            measures={name: value for found in findings for name, value in found.measures.items()},
+        )
+        numbers = [
+            cell.score or 0,
+            *cell.measures.values(),
+            *(bar.strength for bar in cell.busbars),
+        ]
+        if not all(map(math.isfinite, numbers)):
+            raise FrameError(f"{cell.name}: a check gave no usable number")
+        return cell
+
+    def _in_input(self, points: Any) -> tuple[Point, ...]:
+        return tuple((x, y) for x, y in self._corrector.to_input(np.asarray(points)).tolist())
+
+
+class _Stopwatch:
+    def __init__(self) -> None:
+        self._start = time.perf_counter()
+        self._stages: dict[str, float] = {}
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._stages[name] = self._stages.get(name, 0) + (time.perf_counter() - start) * 1000
+
+    def finish(self) -> dict[str, float]:
+        return {**self._stages, "total": (time.perf_counter() - self._start) * 1000}
+
+
+def _overridden(given: Any, layout: Any, model: str | os.PathLike[str] | None) -> InspectionConfig:
+    config: InspectionConfig
+    if isinstance(given, InspectionConfig):
+        config = given
+    elif isinstance(given, str | os.PathLike):
+        config = load_config(os.fspath(given))
+    else:
+        config = check_config(given or {}, Config)
+    changes: dict[str, Any] = {}
+    if layout is not None:
+        changes["layout"] = check_config({"layout": layout}, InspectionConfig).layout
+    if model is not None and config.mode == "thermal":
+        changes["thermal"] = config.thermal.model_copy(update={"model": os.fspath(model)})
+    elif model is not None:
+        changes["model"] = config.model.model_copy(update={"name": os.fspath(model)})
+    return config.model_copy(update=changes)
+
+
+def _refuse_unknown_classes(listed: Sequence[str], known: Sequence[str]) -> None:
+    for label in listed:
+        if label not in known:
+            raise ConfigError(f"recipe.thermal_fail: {label!r} is not one of {', '.join(known)}")
+
+
+def _checked(given: Frame | NDArray[Any]) -> Frame:
+    if isinstance(given, Frame):
+        return given
+    if not isinstance(given, np.ndarray):
+        raise FrameError(
+            f"expected a Frame or an array, not {type(given).__name__}; use read_frame"
+        )
+    return frame_from_array(given)
+
+
+def _judged(breaches: Sequence[Breach]) -> Result:
+    return Result("", "fail" if breaches else "pass", tuple(breach.reason for breach in breaches))
+
+
+def _layout(grid: Grid) -> Layout:
+    return Layout(grid.rows, grid.cols, grid.busbars, grid.busbar_direction, float(grid.confidence))
+
+
+def _error_result(error: Exception) -> Result:
+    if isinstance(error, EdgeElError):
+        return Result("", "error", (str(error),))
+    _log.debug("the inspection crashed", exc_info=error)
+    return Result("", "error", (f"the inspection crashed: {type(error).__name__}: {error}",))
