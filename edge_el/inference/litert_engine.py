@@ -1,0 +1,60 @@
+"""LiteRT, or its forerunner tflite-runtime where only that is installed."""
+
+from __future__ import annotations
+
+import importlib
+from importlib.metadata import version
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.errors import ModelError
+
+_PACKAGES = ("ai_edge_litert", "tflite_runtime")
+
+
+class LiteRtEngine:
+    def __init__(self, model: bytes) -> None:
+        self._model = model
+        self._interpreter_class, self.description = _installed_interpreter()
+        # An interpreter serves one thread at a time, so there come to be as many as streams.
+        self._idle: SimpleQueue[Any] = SimpleQueue()
+        first = self._new_interpreter()
+        self._inputs = [detail["index"] for detail in first.get_input_details()]
+        self._outputs = [detail["index"] for detail in first.get_output_details()]
+        shapes = [tuple(detail["shape"].tolist()) for detail in first.get_input_details()]
+        self.input_shapes = [(s[0], s[3], s[1], s[2]) if len(s) == 4 else s for s in shapes]
+        self._idle.put(first)
+
+    def run(self, *inputs: NDArray[Any]) -> list[NDArray[Any]]:
+        try:
+            interpreter = self._idle.get_nowait()
+        except Empty:
+            interpreter = self._new_interpreter()
+        for index, array in zip(self._inputs, inputs, strict=True):
+            channels_last = array.transpose(0, 2, 3, 1) if array.ndim == 4 else array
+            interpreter.set_tensor(index, np.ascontiguousarray(channels_last))
+        interpreter.invoke()
+        outputs = [interpreter.get_tensor(index) for index in self._outputs]
+        self._idle.put(interpreter)
+        return outputs
+
+    def _new_interpreter(self) -> Any:
+        interpreter = self._interpreter_class(model_content=self._model, num_threads=1)
+        interpreter.allocate_tensors()
+        return interpreter
+
+
+def _installed_interpreter() -> tuple[Any, str]:
+    for package in _PACKAGES:
+        try:
+            module = importlib.import_module(f"{package}.interpreter")
+        except ImportError:
+            continue
+        if package == "tflite_runtime" and int(np.__version__.split(".")[0]) > 1:
+            raise ModelError("tflite-runtime needs numpy 1; run: pip install 'numpy<2'")
+        name = package.replace("_", "-")
+        return module.Interpreter, f"{name} {version(name)}"
+    raise ModelError("the litert backend is not installed; run: pip install ai-edge-litert")
