@@ -1,0 +1,1 @@
+"""One file a protocol: how verdicts leave the station and triggers reach it."""

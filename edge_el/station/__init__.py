@@ -1,0 +1,1 @@
+"""The service: its loop, journal, health and status server."""
