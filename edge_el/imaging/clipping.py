@@ -1,0 +1,41 @@
+"""Where the sensor saturated, remembered through steps that change the pixels' values."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.frame import Frame
+
+NEAR_FULL_SCALE = 0.99  # JPEG rings a little around a clipped area
+_SAMPLES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessedFrame(Frame):
+    clipped: NDArray[np.bool_] | None = None  # of `sample(pixels)`
+
+
+def sample_step(shape: tuple[int, ...]) -> int:
+    return max(math.isqrt(shape[0] * shape[1] // _SAMPLES), 1) | 1  # odd: all Bayer sites count
+
+
+def sample(pixels: NDArray[Any]) -> NDArray[Any]:
+    """An even spread of single pixels, for statistics that cost the same on any frame."""
+    step = sample_step(pixels.shape)
+    return pixels[step // 2 :: step, step // 2 :: step]
+
+
+def clipped_pixels(frame: Frame) -> NDArray[np.bool_]:
+    """Which pixels of `sample(frame.pixels)` were saturated."""
+    if isinstance(frame, ProcessedFrame) and frame.clipped is not None:
+        return frame.clipped
+    values = np.ascontiguousarray(sample(frame.pixels))
+    top = float(values.max())
+    if frame.full_scale is not None and top >= NEAR_FULL_SCALE * frame.full_scale:
+        return values >= NEAR_FULL_SCALE * frame.full_scale
+    return np.zeros(values.shape, bool)
