@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from edge_el.frame import Frame
 
 NEAR_FULL_SCALE = 0.99  # JPEG rings a little around a clipped area
-_SAMPLES = 100_000
+_SAMPLES = 50_000
+_MIN_LEVELS_BELOW_A_PLATEAU = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,4 +39,11 @@ def clipped_pixels(frame: Frame) -> NDArray[np.bool_]:
     top = float(values.max())
     if frame.full_scale is not None and top >= NEAR_FULL_SCALE * frame.full_scale:
         return values >= NEAR_FULL_SCALE * frame.full_scale
+    # A sensor may clip anywhere, say at 4095 less its black level. Then its top value is common
+    # and so are many just below it, which is not so in a dim frame or in a drawing.
+    plateau = values == top
+    if plateau.mean() > 0.002:
+        just_below = np.unique(values[values > 0.75 * top])
+        if just_below.size > _MIN_LEVELS_BELOW_A_PLATEAU:
+            return np.asarray(plateau)
     return np.zeros(values.shape, bool)

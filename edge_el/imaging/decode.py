@@ -63,11 +63,12 @@ def frame_from_array(array: ArrayLike, source: str = "") -> Frame:
     total = pixels[..., 0].astype(np.uint16 if pixels.dtype == np.uint8 else np.float32)
     total += pixels[..., 1]
     total += pixels[..., 2]
+    grey = np.divide(total, 3, dtype=np.float32)
     if full_scale is None:
-        return Frame(total, source)
+        return Frame(grey, source)
     # Red clips first, and the other two still show the detail.
     clipped = (sample(pixels) >= NEAR_FULL_SCALE * full_scale).sum(axis=2) >= 2
-    return ProcessedFrame(total, source, 3 * full_scale, clipped)
+    return ProcessedFrame(grey, source, full_scale, clipped)
 
 
 def _read_array(path: Path) -> NDArray[Any]:

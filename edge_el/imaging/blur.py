@@ -1,0 +1,65 @@
+"""How wide the sharpest edges of a module are."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.imaging.cells import CellImage, cut_cells
+from edge_el.layout.grid import Grid
+
+_CELLS_MEASURED = 3
+_MARGIN = 0.12  # of a cell, to take in the gaps around it
+_BANDS = 6
+_FINE, _COARSE = 0.006, 0.025  # the two smoothings, in cell lengths
+
+
+def cell_length(grid: Grid) -> float:
+    """The longer side of a typical cell, in the frame's pixels."""
+    sides = np.linalg.norm(grid.corners - np.roll(grid.corners, -1, axis=2), axis=3)
+    return float(max(np.median(sides[..., 0::2]), np.median(sides[..., 1::2])))
+
+
+def measure_blur(pixels: NDArray[Any], grid: Grid, cells: Sequence[CellImage]) -> float:
+    """The sigma of a Gaussian blur, in cell lengths, judged on the brightest cells.
+
+    A module has gaps both ways, so its worse direction counts and motion is caught. A lone cell
+    or string may have sharp edges one way only, so its better direction counts.
+    """
+    brightest = sorted(cells, key=lambda cell: -cell.pixels[::8, ::8].mean())[:_CELLS_MEASURED]
+    quads = np.array([cell.corners for cell in brightest])
+    quads += 2 * _MARGIN * (quads - quads.mean(axis=1, keepdims=True))
+    patches = [patch.pixels for patch in cut_cells(pixels, Grid(quads[None]))]
+    length = max(patches[0].shape) / (1 + 2 * _MARGIN)
+    blurs = [(_edge_width(patch, length), _edge_width(patch.T, length)) for patch in patches]
+    each_way = np.median(blurs, axis=0)
+    return float(each_way.max() if min(grid.rows, grid.cols) > 1 else each_way.min())
+
+
+def _edge_width(patch: NDArray[np.float32], length: float) -> float:
+    """Smoothing flattens a sharp edge much and a blurred one little, whatever its contrast."""
+    # Each band is averaged along the edges, as two interleaved halves with noise of their own.
+    stripe = max(len(patch) // (_BANDS * 12), 1)
+    bands = patch[: len(patch) - len(patch) % (2 * stripe)].reshape(-1, 2, stripe, patch.shape[1])
+    halves = [band.mean(axis=(0, 2)) for band in np.array_split(bands, min(_BANDS, len(bands)))]
+    slopes = np.diff(np.concatenate(halves), axis=1)
+    fine, coarse = (_steepest(slopes, sigma * length) for sigma in (_FINE, _COARSE))
+    if coarse <= 0 or fine <= 1.01 * coarse:
+        return 1.0
+    # The steepest slope falls as 1/sigma at a step, and as 1/sigma^2 at a thin line. Gaps and
+    # busbars lie between the two.
+    ratio = (fine / coarse) ** (2 / 1.5)
+    return math.sqrt(max(_COARSE**2 - ratio * _FINE**2, 0) / (ratio - 1))
+
+
+def _steepest(slopes: NDArray[Any], sigma: float) -> float:
+    """One half says where the edge is and the other how steep, so noise cannot pass for detail."""
+    smooth = cv2.GaussianBlur(slopes, (0, 1), sigma)
+    rows = np.arange(len(smooth))
+    places = np.abs(smooth).argmax(axis=1)
+    return float((np.sign(smooth[rows, places]) * smooth[rows ^ 1, places]).mean())

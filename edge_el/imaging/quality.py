@@ -1,0 +1,83 @@
+"""Why a frame is not fit to judge, with advice. A bad module in a good frame is no fault here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from edge_el.config.imaging import ImagingConfig
+from edge_el.frame import Frame
+from edge_el.imaging.blur import cell_length, measure_blur
+from edge_el.imaging.cells import CellImage
+from edge_el.imaging.clipping import clipped_pixels, sample, sample_step
+from edge_el.imaging.cut_off import cut_off_side
+from edge_el.imaging.levels import measure_levels
+from edge_el.layout.grid import Grid
+
+_MIN_CONTRAST = 0.03  # of the bright level
+_MIN_GREY_LEVELS = 4.5
+_MOSTLY = 0.7
+_SHARP_PIXELS = 1.8  # no lens does much better, however few pixels a cell has
+
+_MORE_LIGHT = "check the current, the contacts and the lens cap, or expose for longer"
+_LESS_LIGHT = "shorten the exposure, or lower the gain or the current"
+
+
+def frame_fault(frame: Frame, config: ImagingConfig) -> str | None:
+    """What can be told before the module is found."""
+    levels = measure_levels(frame.pixels)
+    if config.max_saturated_share is not None and (clipped := clipped_pixels(frame)).any():
+        lit = clipped | (sample(frame.pixels) >= (levels.dark + levels.bright) / 2)
+        share = clipped.sum() / lit.sum()
+        if clipped.mean() > 0.02 and share > max(_MOSTLY, config.max_saturated_share):
+            return f"the frame is saturated in {share:.0%} of its lit area; {_LESS_LIGHT}"
+    if levels.bright <= 0:
+        return f"the frame is too dark: it is black; {_MORE_LIGHT}"
+    if levels.signal <= _MIN_CONTRAST * levels.bright:
+        return f"the frame is too dark or blank: it is one even grey; {_MORE_LIGHT}"
+    if config.min_signal_to_noise is None:
+        return None
+    if levels.signal < config.min_signal_to_noise * levels.noise:
+        return (
+            f"the frame is too dark: its signal is {levels.signal / levels.noise:.1f} times its "
+            f"noise (imaging.min_signal_to_noise is {config.min_signal_to_noise:g}); {_MORE_LIGHT}"
+        )
+    drawn = levels.noise < 0.02 * levels.step and levels.step > 1  # few levels, yet not dim
+    if levels.signal < _MIN_GREY_LEVELS * levels.step and not drawn:
+        return f"the frame is too dark: it has hardly any grey levels; {_MORE_LIGHT}"
+    return None
+
+
+def module_fault(
+    frame: Frame, grid: Grid, cells: Sequence[CellImage], config: ImagingConfig
+) -> str | None:
+    """What can be told of one module, whose `cells` were cut from `frame` along `grid`."""
+    if side := cut_off_side(frame.pixels, grid):
+        return f"the module is cut off at the {side}; centre it, or move the camera back"
+    limit = config.max_saturated_share
+    if limit is not None and (share := saturated_share(frame, grid)) > limit:
+        return (
+            f"the frame is saturated in {share:.0%} of the module "
+            f"(imaging.max_saturated_share is {limit:g}); {_LESS_LIGHT}"
+        )
+    if config.max_blur is not None:
+        blur = measure_blur(frame.pixels, grid, cells)
+        if blur > max(config.max_blur, _SHARP_PIXELS / cell_length(grid)):
+            extent = f"by {blur:.3f} of a cell" if blur < 0.2 else "beyond any edge"
+            return (
+                f"the frame is blurred {extent} (imaging.max_blur is {config.max_blur:g}); "
+                "focus on the glowing cells, not in visible light, and keep the part still"
+            )
+    return None
+
+
+def saturated_share(frame: Frame, grid: Grid) -> float:
+    clipped = clipped_pixels(frame)
+    if not clipped.any():
+        return 0.0
+    outline = cv2.convexHull(grid.corners.reshape(-1, 2).astype(np.float32))
+    module = np.zeros(clipped.shape, np.uint8)
+    cv2.fillConvexPoly(module, (outline / sample_step(frame.pixels.shape)).astype(np.int32), (1,))
+    return float(clipped[module > 0].sum() / max(np.count_nonzero(module), 1))
