@@ -30,7 +30,7 @@ def find_grids(pixels: NDArray[Any], shape: tuple[int, int] | None = None) -> li
         upright = small[at[..., 1], at[..., 0]]
         spectra = [np.abs(np.fft.rfft(np.diff(upright.mean(axis=k)))) for k in (1, 0)]
         rows, cols = (
-            max(range(2, 25), key=lambda n: s[n:160:n].sum() / len(s[n:160:n]) ** 0.5)
+            max(range(4, 25), key=lambda n: (s[n:160:n] - s[:160].mean()).sum())
             for s in spectra
         )
         shape = rows, cols
