@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -13,3 +13,4 @@ class Frame:
     pixels: NDArray[Any]  # 2-D; uint8, uint16 or float32
     source: str = ""  # a file's name, or a camera's
     full_scale: float | None = None  # the value at which the sensor saturates, where known
+    coloured: bool = field(default=False, kw_only=True)  # it had clear colours before it was grey

@@ -1,0 +1,3 @@
+"""Name the anomaly in a thermal image of one module."""
+
+NO_ANOMALY = "No-Anomaly"
