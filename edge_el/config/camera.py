@@ -46,7 +46,7 @@ class MachineVisionConfig(LiveConfig):
     serial_number: str | None = None
     """Which camera. Needed only when several are connected."""
     pixel_format: PixelFormat | None = None
-    """Unset: as the camera is set."""
+    """Unset: as the camera is set if that is one of these, and else its deepest."""
     exposure_ms: Annotated[float, Field(gt=0, le=600_000)] | None = None
     """Unset: as the camera is set."""
     gain: float | None = None

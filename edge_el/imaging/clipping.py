@@ -41,9 +41,8 @@ def clipped_pixels(frame: Frame) -> NDArray[np.bool_]:
         return values >= NEAR_FULL_SCALE * frame.full_scale
     # A sensor may clip anywhere, say at 4095 less its black level. Then its top value is common
     # and so are many just below it, which is not so in a dim frame or in a drawing.
-    plateau = values == top
-    if plateau.mean() > 0.002:
+    if (values == top).mean() > 0.002:
         just_below = np.unique(values[values > 0.75 * top])
         if just_below.size > _MIN_LEVELS_BELOW_A_PLATEAU:
-            return np.asarray(plateau)
+            return values >= NEAR_FULL_SCALE * top
     return np.zeros(values.shape, bool)

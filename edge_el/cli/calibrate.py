@@ -1,0 +1,175 @@
+"""`edge-el calibrate`: build a camera's corrections, and take or average the frames for them."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.cameras import CameraError, make_camera
+from edge_el.cli.arguments import positive_int
+from edge_el.config import load_config
+from edge_el.errors import ConfigError, DataError
+from edge_el.frame import Frame
+from edge_el.imaging.burst import average_frames
+from edge_el.imaging.calibration import Calibration, save_calibration
+from edge_el.imaging.decode import read_frame
+from edge_el.imaging.files import image_files
+from edge_el.imaging.hot_pixels import remove_hot_pixels
+from edge_el.imaging.lens import Lens, bends, fit_lens
+from edge_el.imaging.sensor import calibrate_sensor
+from edge_el.imaging.targets import chessboard_points, module_points
+from edge_el.text import printable
+
+_CAPTURE_WAIT_S = 900  # beyond the longest exposure; a dead camera is noticed much sooner
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    paths: dict[str, Any] = {"nargs": "+", "type": Path, "metavar": "PATH", "action": "extend"}
+    parser.add_argument("--dark", **paths, help="frames with the lens capped")
+    parser.add_argument("--flat", **paths, help="frames of an even light that fills the view")
+    parser.add_argument("--lens", **paths, help="frames of a module, or of a chessboard")
+    parser.add_argument(
+        "--board", type=_board, metavar="9x6", help="the inner corners of that chessboard"
+    )
+    parser.add_argument(
+        "--average", **paths, help="instead, write the mean of a burst to --out, as a float TIFF"
+    )
+    parser.add_argument(
+        "--capture",
+        type=positive_int,
+        metavar="COUNT",
+        help="instead, save this many frames from the camera of --config in the folder --out",
+    )
+    parser.add_argument("--config", type=Path, metavar="FILE", help="the station file")
+    parser.add_argument(
+        "--out", type=Path, metavar="PATH", help="where to write (default: calibration.npz)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if sum(map(bool, (args.dark or args.flat or args.lens, args.average, args.capture))) != 1:
+        raise ConfigError("give any of --dark, --flat and --lens; or --average; or --capture")
+    if args.board and not args.lens:
+        raise ConfigError("--board goes with --lens")
+    if bool(args.capture) != bool(args.config):
+        raise ConfigError("--capture and --config go together")
+    if args.capture:
+        _capture(args.config, args.capture, args.out)
+    elif args.average:
+        _average(args.average, args.out)
+    else:
+        _calibrate(args, args.out or Path("calibration.npz"))
+    return 0
+
+
+def _calibrate(args: argparse.Namespace, out: Path) -> None:
+    if out.suffix.lower() != ".npz" or out.is_dir():
+        raise ConfigError("--out must name a .npz file")
+    dark, flat = _blank_mean("dark", args.dark), _blank_mean("flat", args.flat)
+    lens = _lens(args.lens, args.board) if args.lens else None
+    shapes = {frame.pixels.shape for frame in (dark, flat) if frame}
+    if len(shapes | ({lens.shape} if lens else set())) > 1:
+        raise DataError("the dark, flat and lens frames differ in size; use one camera setting")
+    if lens and not shapes:
+        calibration = Calibration(lens.shape, lens=lens)
+    else:
+        calibration = replace(calibrate_sensor(dark, flat), lens=lens)
+    if calibration.gain is not None:
+        print(f"gain: {calibration.gain.min():.2f} to {calibration.gain.max():.2f}")
+    if calibration.bad_pixels is not None:
+        print(f"bad pixels: {len(calibration.bad_pixels):,}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    save_calibration(calibration, out)
+    print(f"wrote {out}; add to the station file:\n  imaging:\n    calibration: {out.absolute()}")
+
+
+def _blank_mean(kind: str, paths: list[Path] | None) -> Frame | None:
+    if not paths:
+        return None
+    files = image_files(paths)
+    mean = average_frames(map(read_frame, files))
+    if module_points(remove_hot_pixels(mean.pixels)):
+        raise DataError(
+            f"the {kind} frames show a module, which would be printed into every frame; "
+            "take them without one"
+        )
+    advice = "; 16 or more would add less noise" if len(files) < 8 else ""
+    print(f"{kind}: mean of {len(files)}, level {np.median(mean.pixels):.4g}{advice}")
+    return mean
+
+
+def _lens(paths: list[Path], board: tuple[int, int] | None) -> Lens:
+    targets: list[NDArray[Any]] = []
+    shapes = set()
+    for path in image_files(paths):
+        pixels = remove_hot_pixels(read_frame(path).pixels)
+        shapes.add(pixels.shape)
+        found = chessboard_points(pixels, board) if board else module_points(pixels)
+        if not found:
+            print(f"lens: no target in {printable(path.name)}")
+        targets += found
+    if len(shapes) > 1:
+        raise DataError("the lens frames differ in size; use one camera setting")
+    if not targets:
+        raise DataError(
+            "no chessboard was found; --board counts its inner corners, one fewer than its squares"
+            if board
+            else "no module of 3x3 cells or more was found; for a chessboard, give --board"
+        )
+    height, width = shapes.pop()
+    lens = fit_lens((height, width), targets)
+    before, after = (bends(each, targets).std() for each in (Lens(lens.shape, 0), lens))
+    print(
+        f"lens: k1 {lens.k1:.4f}, k2 {lens.k2:.4f}; "
+        f"lines bent by {before:.2f} px before and {after:.2f} px after"
+    )
+    return lens
+
+
+def _average(paths: list[Path], out: Path | None) -> None:
+    if out is None or out.suffix.lower() not in (".tif", ".tiff"):
+        raise ConfigError("--average needs --out, naming a .tif file")
+    files = image_files(paths)
+    if out.resolve() in {file.resolve() for file in files}:
+        raise ConfigError(f"{out} is one of the frames to average; write the mean elsewhere")
+    _write_tiff(out, average_frames(map(read_frame, files)).pixels.astype(np.float32))
+    print(f"wrote the mean of {len(files)} frames to {out}")
+
+
+def _capture(config_file: Path, count: int, folder: Path | None) -> None:
+    settings = load_config(config_file).camera
+    if folder is None or settings is None or settings.kind == "folder":
+        raise ConfigError("--capture needs --out, and a station file with a camera, not a folder")
+    # A calibration describes single frames, as the sensor gives them.
+    camera = make_camera(settings.model_copy(update={"burst": 1, "background_after_s": None}))
+    names = (folder / f"{number:04}.tif" for number in itertools.count(1))
+    try:
+        for path in itertools.islice((name for name in names if not name.exists()), count):
+            capture = camera.grab(5 if settings.kind == "video" else _CAPTURE_WAIT_S)
+            if capture is None or capture.frame is None:
+                raise CameraError((capture and capture.fault) or "the camera gave no more frames")
+            pixels = capture.frame.pixels
+            _write_tiff(path, pixels)
+            print(f"{path}: median {np.median(pixels):.5g}, brightest {pixels.max():.5g}")
+    finally:
+        camera.close()
+
+
+def _write_tiff(path: Path, pixels: NDArray[Any]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(cv2.imencode(".tif", pixels)[1].tobytes())
+
+
+def _board(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([0-9]{1,2})[xX]([0-9]{1,2})", text)
+    if not match or min(map(int, match.groups())) < 3:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 9x6, with each count 3 to 99")
+    return int(match[1]), int(match[2])
