@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-import cv2
-import numpy as np
-
 from edge_el.checks.base import CellFindings, Findings, Module
 from edge_el.config.defects import DefectsConfig
-from edge_el.result import Defect
+from edge_el.defects.brightness import dead_cells, expected_levels
+from edge_el.defects.inactive import inactive_areas
+from edge_el.defects.marks import Mark
+from edge_el.defects.wafer import WHOLE_WAFER, bright_levels, thumbnails, wafer_boxes
+
+# A dim cell is not inactive for being dim: its threshold is at most this share of its own level.
+_DIM_CELL_INACTIVE = 0.6
 
 
 class DarknessCheck:
@@ -17,11 +20,30 @@ class DarknessCheck:
         self._config = config
 
     def run(self, module: Module) -> Findings:
+        small = thumbnails([cell.pixels for cell in module.cells])
+        levels = bright_levels(small)
+        boxes = wafer_boxes(small, levels, module.cells[0].pixels.shape)
+        expected = expected_levels(levels.reshape(module.grid.rows, module.grid.cols)).ravel()
+        brightness = levels / expected
+        dead = dead_cells(small, levels, brightness)
+        own_share = max(_DIM_CELL_INACTIVE, self._config.inactive_level)
+
         findings = []
-        for cell in module.cells:
-            inner = cv2.resize(cell.pixels, (24, 24), interpolation=cv2.INTER_AREA)[3:-3, 3:-3]
-            level = float(np.percentile(inner, 75))
-            kinds = ["dead_cell"] if level < 0.25 else ["dark_cell"] if level < 0.5 else []
-            measures = {"brightness": level, "inactive_share": float((inner < 0.25).mean())}
-            findings.append(CellFindings(defects=tuple(map(Defect, kinds)), measures=measures))
+        for index, (cell, box) in enumerate(zip(module.cells, boxes, strict=True)):
+            if dead[index]:
+                share, marks = 1.0, [Mark("dead_cell", WHOLE_WAFER, 1.0)]
+            else:
+                threshold = min(
+                    self._config.inactive_level * expected[index], own_share * levels[index]
+                )
+                wafer = small[index][box.slices(small.shape[1:])]
+                share, marks = inactive_areas(wafer, float(threshold))
+                if brightness[index] < self._config.dark_level:
+                    marks.insert(0, Mark("dark_cell", WHOLE_WAFER, 1.0))
+            findings.append(
+                CellFindings(
+                    defects=tuple(mark.to_defect(cell, box) for mark in marks),
+                    measures={"brightness": float(brightness[index]), "inactive_share": share},
+                )
+            )
         return Findings(findings)

@@ -2,38 +2,42 @@
 
 from __future__ import annotations
 
-import cv2
-import numpy as np
-
 from edge_el.checks.base import CellFindings, Findings, Module
 from edge_el.config.defects import DefectsConfig
+from edge_el.defects.brightness import DEAD_BRIGHTNESS
+from edge_el.defects.cracks import find_cracks
+from edge_el.defects.patches import find_patches
+from edge_el.defects.pictures import Picture, fitted_size, resized
+from edge_el.defects.surface import SIDE, wafer_surface
+from edge_el.defects.wafer import Box, bright_levels, thumbnails, wafer_boxes
 from edge_el.imaging.cells import CellImage
-from edge_el.result import Defect
+
+_MIN_SIDE = 40  # a narrower strip is stretched
 
 
 class DefectsCheck:
     name = "defects"
 
     def __init__(self, config: DefectsConfig) -> None:
-        self._config = config
+        self._contrast = config.contrast
 
     def run(self, module: Module) -> Findings:
-        return Findings([CellFindings(defects=_cracks(cell)) for cell in module.cells])
+        shape = module.cells[0].pixels.shape
+        size = fitted_size(shape, SIDE, _MIN_SIDE)
+        working = [resized(cell.pixels, size) for cell in module.cells]
+        small = thumbnails(working)
+        levels = bright_levels(small)
+        boxes = wafer_boxes(small, levels, shape)
+        return Findings(list(map(self._of_one_cell, module.cells, working, boxes, levels.tolist())))
 
-
-def _cracks(cell: CellImage) -> tuple[Defect, ...]:
-    side = max(cell.pixels.shape)
-    window = max(side // 12, 3) | 1
-    depth = 1 - cell.pixels / (cv2.blur(cell.pixels, (window, window)) + 1e-3)
-    depth -= np.median(depth[:, ::8], axis=1, keepdims=True)
-    depth -= np.median(depth[::8], axis=0, keepdims=True)
-    mask = (depth > 0.08).astype(np.uint8)
-    contours = cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]
-    cracks = []
-    for contour in contours:
-        centre, size, _ = cv2.minAreaRect(contour)
-        if max(size) > 0.3 * side:
-            outline = cell.to_frame(cv2.approxPolyDP(contour, 2, True))
-            position = cell.to_frame(np.array(centre))[0]
-            cracks.append(Defect("crack", position, max(size) / side, None, outline))
-    return tuple(cracks[:12])
+    def _of_one_cell(
+        self, cell: CellImage, working: Picture, box: Box, level: float
+    ) -> CellFindings:
+        if level < DEAD_BRIGHTNESS:  # there is only noise to see
+            return CellFindings()
+        wafer, original = (one[box.slices(one.shape)] for one in (working, cell.pixels))
+        if max(wafer.shape) < 0.85 * SIDE:  # a wide margin took much of the working size
+            wafer = resized(original, fitted_size(original.shape, SIDE, _MIN_SIDE))
+        surface = wafer_surface(wafer, level, zoom=max(wafer.shape) / max(original.shape))
+        marks = find_cracks(surface, self._contrast) + find_patches(surface, self._contrast)
+        return CellFindings(defects=tuple(mark.to_defect(cell, box) for mark in marks))

@@ -1,0 +1,1 @@
+"""The maths behind the darkness and defect-pixel checks: plain functions on arrays."""
