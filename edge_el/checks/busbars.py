@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from edge_el.checks.base import CellFindings, Findings, Module
 from edge_el.config.electrical import BusbarsConfig
+from edge_el.result import Busbar
+from edge_el.solder.strength import measure_busbars
 
 
 class BusbarsCheck:
     name = "busbars"
 
     def __init__(self, config: BusbarsConfig) -> None:
-        self._config = config
+        self._min_strength = config.min_strength
 
     def run(self, module: Module) -> Findings:
-        return Findings([CellFindings() for _ in module.cells])
+        pixels = [cell.pixels for cell in module.cells]
+        measured = measure_busbars(pixels, module.grid.busbar_direction)
+        return Findings([self._findings(cell.strengths if cell else ()) for cell in measured])
+
+    def _findings(self, strengths: tuple[float, ...]) -> CellFindings:
+        return CellFindings(
+            busbars=tuple(Busbar(strength, strength < self._min_strength) for strength in strengths)
+        )

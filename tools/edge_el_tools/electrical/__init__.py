@@ -1,0 +1,1 @@
+"""Simulating, training and measuring the electrical diagnosis."""
