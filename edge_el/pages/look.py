@@ -42,7 +42,9 @@ td { border-top: 1px solid var(--rule); }
   padding: 14px 16px; margin-bottom: 12px; min-width: 0; }
 article.card { content-visibility: auto; contain-intrinsic-size: auto 200px; break-inside: avoid; }
 .pair { display: grid; grid-template-columns: minmax(0, 2fr) minmax(0, 3fr); gap: 0 12px; }
-@media (max-width: 760px) { .pair { grid-template-columns: minmax(0, 1fr); } }
+@media (max-width: 760px) { .pair { grid-template-columns: minmax(0, 1fr); }
+  .wide { display: none; } }
+.facts td { border: 0; }
 .tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(104px, 1fr)); gap: 0 12px; }
 .tiles b { display: block; font-size: 26px; white-space: nowrap; }
 .badge { display: inline-block; min-width: 68px; padding: 1px 8px; border-radius: 4px;

@@ -1,0 +1,47 @@
+"""`edge-el doctor`: one line for each part of a station, and how to mend it."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from pathlib import Path
+
+from edge_el.cli.dispatch import EXIT_STATUS
+from edge_el.config import load_config
+from edge_el.errors import ConfigError
+from edge_el.station.checkup import Finding, check_station
+from edge_el.text import printable
+
+_INSTALLED_CONFIG = Path("/etc/edge-el/station.yaml")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        type=Path,
+        default=_INSTALLED_CONFIG,
+        metavar="FILE",
+        help="station file (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    try:
+        config = load_config(args.config)
+    except ConfigError as error:
+        advice = "" if os.path.exists(args.config) else "; name the station file with --config"
+        for mistake in f"{error}{advice}".splitlines():
+            _show(Finding("config", "problem", mistake))
+        return EXIT_STATUS["usage"]
+    _show(Finding("config", "ok", f"{args.config} is valid"))
+    problems = 0
+    for finding in check_station(config):
+        _show(finding)
+        problems += finding.outcome == "problem"
+    print(f"\n{problems} to mend." if problems else "\nNothing to mend.")
+    return EXIT_STATUS["fail" if problems else "pass"]
+
+
+def _show(finding: Finding) -> None:
+    outcome = finding.outcome.upper() if finding.outcome == "problem" else finding.outcome
+    print(f"{outcome:8} {finding.subject:8} {printable(finding.text)}", flush=True)

@@ -1,0 +1,49 @@
+"""`edge-el run`: the station, until it is told to stop."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import queue
+import signal
+from pathlib import Path
+
+from edge_el.cli.dispatch import EXIT_STATUS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="station file")
+    parser.add_argument(
+        "--lower-gpio",
+        action="store_true",
+        help="only set the GPIO outputs low and exit, as systemd does after every stop",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    stop: queue.SimpleQueue[int] = queue.SimpleQueue()  # the one queue that a signal may touch
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, lambda received, _: stop.put(received))
+
+    # Imported here, so that a signal during these slow imports still ends in a clean stop.
+    from edge_el.config import load_config
+    from edge_el.outputs.gpio import lower_lines
+
+    config = load_config(args.config)
+    if args.lower_gpio:
+        if config.gpio:
+            lower_lines(config.gpio)
+        return 0
+
+    from edge_el.station.assembly import camera_config
+    from edge_el.station.log import logging_to_stderr
+    from edge_el.station.service import Station
+    from edge_el.station.state_dir import owned, state_dir
+
+    camera_config(config)
+    with owned(state_dir(config)):
+        with logging_to_stderr():
+            clean = Station(config).run(stop)
+        # Python's own exit would wait for a thread that hangs in a driver.
+        os._exit(0 if clean else EXIT_STATUS["error"])

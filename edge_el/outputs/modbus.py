@@ -1,0 +1,107 @@
+"""A Modbus TCP server whose registers a PLC polls. docs/protocols.md has the map."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import socket
+import struct
+import time
+
+from edge_el.config.outputs import ModbusConfig
+from edge_el.errors import ConfigError
+from edge_el.outputs.base import Answer, Output, OutputError, StationLink
+
+try:
+    from pymodbus.constants import ExcCodes
+    from pymodbus.server import ModbusTcpServer
+    from pymodbus.simulator import DataType, SimData, SimDevice
+except ImportError:
+    raise ConfigError("modbus needs pymodbus; run: pip install 'pymodbus>=3.13,<4'") from None
+
+_TRIGGER = 10  # the first register that a PLC may write
+_PART_ID = slice(11, 43)
+_STATES = {"starting": 0, "ready": 1, "busy": 2, "fault": 3, "stopping": 4}
+_VERDICTS = {"pass": 1, "fail": 2, "error": 3}
+_REGISTER_FUNCTIONS = {3, 4, 6, 16, 23}
+
+
+def probe(config: ModbusConfig) -> str:
+    host, port = config.host, config.port
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        raise OutputError(
+            f"cannot listen on {host}:{port} ({error.strerror});"
+            " choose another modbus.port or modbus.host"
+        ) from error
+    return f"can listen on {host}:{port}"
+
+
+class ModbusOutput(Output):
+    name = "modbus"
+    holds_one_verdict = True
+
+    def __init__(self, config: ModbusConfig, station: StationLink, takes_triggers: bool) -> None:
+        super().__init__(station)
+        self._config = config
+        self._takes_triggers = takes_triggers
+        self._latest: Answer | None = None
+        self._last_trigger_value = 0
+        # pymodbus logs a dump of every malformed request.
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+    def announce(self, answer: Answer) -> None:
+        self._latest = answer
+
+    def _serve(self) -> None:
+        probe(self._config)  # pymodbus does not say why it cannot listen
+        asyncio.run(self._listen())
+
+    async def _listen(self) -> None:
+        block = SimData(0, count=_PART_ID.stop, values=0, datatype=DataType.REGISTERS)
+        device = SimDevice(0, simdata=[block], action=self._on_request)  # 0 answers every unit id
+        server = ModbusTcpServer(device, address=(self._config.host, self._config.port))
+        await server.serve_forever(background=True)
+        self._report(None)
+        while not self._stopping.is_set():
+            await asyncio.sleep(0.2)
+        await server.shutdown()
+
+    async def _on_request(
+        self,
+        function: int,
+        _first_address: int,
+        address: int,
+        _count: int,
+        registers: list[int],
+        written: list[int] | list[bool] | None,
+    ) -> ExcCodes | None:
+        if function not in _REGISTER_FUNCTIONS:
+            return ExcCodes.ILLEGAL_FUNCTION
+        if written:
+            if address < _TRIGGER or not self._takes_triggers:
+                return ExcCodes.ILLEGAL_ADDRESS
+            before = registers[_TRIGGER]
+            registers[address : address + len(written)] = written
+            if registers[_TRIGGER] not in (0, before):  # a PLC may write the same value every scan
+                self._trigger(registers)
+        status = self._status()
+        registers[: len(status)] = status
+        return None
+
+    def _trigger(self, registers: list[int]) -> None:
+        self._last_trigger_value = registers[_TRIGGER]
+        words = registers[_PART_ID]
+        part_id = struct.pack(f">{len(words)}H", *words).split(b"\0")[0].strip()
+        self._station.trigger(part_id.decode("utf-8", "backslashreplace"))
+
+    def _status(self) -> list[int]:
+        state = _STATES[self._station.state]  # read first: it turns ready after announcing
+        answer = self._latest
+        alive = int(time.monotonic()) & 0xFFFF
+        if answer is None or answer.trigger_number != self._station.trigger_count:
+            return [state, 0, 0, 0, 0, alive]
+        high, low = divmod(answer.sequence & 0xFFFFFFFF, 0x10000)
+        return [state, _VERDICTS[answer.verdict], high, low, self._last_trigger_value, alive]

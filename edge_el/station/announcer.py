@@ -1,0 +1,137 @@
+"""The last stage: each settled part goes to the journal, and only then to the outputs."""
+
+from __future__ import annotations
+
+import json
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timezone
+
+from edge_el.frame import Frame
+from edge_el.outputs.base import Answer, Output
+from edge_el.result import Result, Verdict, worst_verdict
+from edge_el.station.journal import Journal
+from edge_el.station.journal_file import Row, utc_text
+from edge_el.station.parts import Part, Parts
+from edge_el.text import printable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Answered:
+    sequence: int
+    time: str
+    part_id: str
+    results: list[Result]
+    frame: Frame | None
+    seconds: float  # from the trigger, or from the frame's arrival
+
+    @property
+    def verdict(self) -> Verdict:
+        return worst_verdict(self.results)
+
+    @property
+    def reason(self) -> str:
+        reasons = [reason for result in self.results for reason in result.reasons]
+        return "".join(reasons[:1]) + (f" (and {len(reasons) - 1} more)" if reasons[1:] else "")
+
+
+class Announcer:
+    def __init__(
+        self,
+        parts: Parts,
+        journal: Journal,
+        outputs: Sequence[Output],
+        listeners: Sequence[Callable[[Answered], None]],
+        stamp: Mapping[str, str],
+        journal_required: bool,
+    ) -> None:
+        """`stamp` holds the keys that every result carries. Listeners must not block."""
+        self._parts, self._journal = parts, journal
+        self._outputs, self._listeners = outputs, listeners
+        self._stamp, self._journal_required = stamp, journal_required
+
+    def step(self) -> None:
+        batch = self._parts.next_to_answer(0.2)
+        if not batch:
+            return
+        now = time.monotonic()
+        expiries = [min(part.deadline, now + self._parts.deadline_s) for part in batch]
+        answered = self._record(batch, expiries)
+
+        def announce() -> None:
+            self._journal.release()
+            for part, done, expires in zip(batch, answered, expiries, strict=True):
+                answer = Answer(
+                    done.sequence, done.verdict, done.part_id, part.trigger_number, expires
+                )
+                for output in self._outputs:
+                    output.announce(answer)
+
+        self._parts.answer(len(batch), announce)
+        for done in answered:
+            for listener in self._listeners:
+                listener(done)
+            words = f"{done.sequence} {done.verdict.upper()} {done.part_id} {done.reason}"
+            log.info("part %s", printable(words.strip()))
+
+    def _record(self, batch: list[Part], expiries: list[float]) -> list[Answered]:
+        number, sequence = self._journal.number, self._journal.sequence
+        answered = [self._answered(part, sequence + n) for n, part in enumerate(batch, 1)]
+        now, slack = time.monotonic(), self._parts.margin_s / 3
+        patience = max(min(expiries) - slack - now, slack)
+        recorded = self._journal.record(self._rows(batch, answered, number), patience)
+        if recorded or not self._journal_required:
+            return answered
+        reason = f"it could not be recorded: {self._journal.problem or 'the disk was too slow'}"
+        answered = [replace(done, results=_as_errors(done.results, reason)) for done in answered]
+        self._journal.record(self._rows(batch, answered, number), 0)
+        return answered
+
+    def _answered(self, part: Part, sequence: int) -> Answered:
+        now = time.monotonic()
+        results = [
+            replace(result, timing_ms={**result.timing_ms, "capture": part.capture_ms})
+            for result in part.results or ()
+        ]
+        if now > part.deadline:
+            results = _as_errors(results, "its verdict came after trigger.deadline_s")
+        frame = part.capture.frame if part.capture else None
+        clock = utc_text(datetime.now(timezone.utc))
+        return Answered(sequence, clock, part.part_id, results, frame, now - part.began)
+
+    def _rows(self, batch: list[Part], answered: list[Answered], number: int) -> list[Row]:
+        rows: list[Row] = []
+        for part, done in zip(batch, answered, strict=True):
+            about_the_part = {
+                **self._stamp,
+                "sequence": done.sequence,
+                "time": done.time,
+                "part_id": done.part_id,
+                "part_verdict": done.verdict,
+                "modules": len(done.results),
+            }
+            for result in done.results:
+                row = Row(
+                    number + len(rows) + 1,
+                    done.sequence,
+                    done.time,
+                    printable(done.part_id),
+                    result.verdict,
+                    json.dumps(result.to_dict() | about_the_part, separators=(",", ":")),
+                    part.capture.key if part.capture else None,
+                )
+                rows.append(row)
+        return rows
+
+
+def _as_errors(results: list[Result], reason: str) -> list[Result]:
+    return [
+        result
+        if result.verdict == "error"
+        else replace(result, verdict="error", reasons=(reason, *result.reasons))
+        for result in results
+    ]

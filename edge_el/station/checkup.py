@@ -1,0 +1,127 @@
+"""The checks behind `edge-el doctor`. None of them sends a verdict or writes to the journal."""
+
+from __future__ import annotations
+
+import http.client
+import json
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+from urllib.parse import urlsplit
+
+from edge_el.cameras import CameraError, make_camera
+from edge_el.config import Config
+from edge_el.errors import DataError, EdgeElError
+from edge_el.inspector import Inspector
+from edge_el.station.assembly import OUTPUTS, camera_config, output_module
+from edge_el.station.journal_file import JOURNAL, verify
+from edge_el.station.kept_frames import RESERVE_BYTES
+from edge_el.station.state_dir import STATUS_URL, is_owned, state_dir
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    outcome: Literal["ok", "problem", "skipped"]
+    text: str  # for a problem, also how to mend it
+
+
+def check_station(config: Config) -> Iterator[Finding]:
+    """A running station holds its devices, so it is asked about them instead."""
+    running = config.state_dir is not None and is_owned(config.state_dir)
+    health = _running_health(config) if running else None
+    checks: dict[str, Callable[[Config], str]] = {"model": _model, "camera": _camera}
+    checks |= {name: partial(_output, name) for name in OUTPUTS if getattr(config, name)}
+    checks |= {"disk": _disk, "journal": _journal}
+    for subject, check in checks.items():
+        if health and subject in health["problems"]:
+            yield Finding(subject, "problem", health["problems"][subject])
+        elif health and subject in ("camera", *health["undelivered"]):
+            yield Finding(subject, "ok", "the running station reports no problem")
+        elif running and subject in ("camera", "serial", "gpio", "modbus"):
+            yield Finding(subject, "skipped", "the station is running; stop it to check this")
+        elif subject != "journal" or config.state_dir:
+            try:
+                yield Finding(subject, "ok", check(config))
+            except (EdgeElError, OSError) as error:
+                yield Finding(subject, "problem", str(error))
+
+
+def _model(config: Config) -> str:
+    inspector = Inspector(config)
+    inspector.warm_up()
+    name = config.thermal.model if config.mode == "thermal" else config.model.name
+    return f"{name} loads and runs (checksum {inspector.model_checksum[:12]})"
+
+
+def _camera(config: Config) -> str:
+    settings = camera_config(config)
+    camera = make_camera(settings)
+    try:
+        camera.open()
+        if settings.kind == "folder":
+            return f"{settings.path} can be watched"
+        if getattr(settings, "trigger", None) == "hardware":
+            return "it opens; its frames need a pulse on its trigger line"
+        began, limit = time.monotonic(), config.trigger.deadline_s
+        while not (capture := camera.grab(0.2, after=began)):
+            if time.monotonic() > began + limit:
+                raise CameraError(
+                    f"no frame within trigger.deadline_s ({limit:g} s);"
+                    " shorten the exposure or the burst, or raise the deadline"
+                )
+        if capture.frame is None:
+            raise CameraError(capture.fault)
+        height, width = capture.frame.pixels.shape
+        return f"a {width}x{height} frame came in {time.monotonic() - began:.2f} s"
+    finally:
+        camera.close()
+
+
+def _output(name: str, config: Config) -> str:
+    found: str = output_module(name).probe(getattr(config, name))
+    return found
+
+
+def _disk(config: Config) -> str:
+    folder = state_dir(config)
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise DataError(
+            f"this user cannot write in {existing}; run as the station's user, or change state_dir"
+        )
+    free = shutil.disk_usage(existing).free
+    if free < RESERVE_BYTES:
+        raise DataError(f"only {free / 1e6:.0f} MB are free in {existing}; free some space")
+    text = f"{free / 1e9:,.1f} GB free for {folder}"
+    wanted = ((config.journal.max_mb or float("inf")) + config.journal.frames_mb) * 1e6
+    used = sum(path.stat().st_size for path in (*folder.glob("journal*"), *folder.glob("frames/*")))
+    if wanted > free + used - RESERVE_BYTES:
+        text += "; it will fill up in time unless you lower journal.max_mb or journal.frames_mb"
+    return text
+
+
+def _journal(config: Config) -> str:
+    folder = state_dir(config)
+    if not (folder / JOURNAL).exists():
+        return "none yet; the first run starts one"
+    progress = verify(folder)
+    owed = f", {progress.number - progress.sent:,} results owed to MQTT" if config.mqtt else ""
+    return f"sound, {progress.sequence:,} parts so far{owed}"
+
+
+def _running_health(config: Config) -> Any:
+    try:
+        url = urlsplit((state_dir(config) / STATUS_URL).read_text().strip())
+        connection = http.client.HTTPConnection(url.netloc, timeout=5)
+        try:
+            connection.request("GET", "/health")
+            return json.load(connection.getresponse())
+        finally:
+            connection.close()
+    except (OSError, ValueError, http.client.HTTPException):
+        return None

@@ -1,0 +1,289 @@
+"""The journal on disk: an SQLite file, and a plain list of the files taken that outlives it."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import astuple, dataclass
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+from edge_el.errors import ConfigError, DataError
+
+FORMAT = 1
+JOURNAL = "journal.sqlite"
+_TAKEN = "taken.v1.txt"  # lines of "SEQUENCE KEY"
+_BATCH = 100
+_SCHEMA = (
+    "CREATE TABLE results (number INTEGER PRIMARY KEY, sequence INTEGER NOT NULL,"
+    " time TEXT NOT NULL, part_id TEXT NOT NULL, verdict TEXT NOT NULL, document TEXT NOT NULL)",
+    "CREATE TABLE recipes (checksum TEXT PRIMARY KEY, document TEXT NOT NULL)",
+    "CREATE TABLE taken (key TEXT PRIMARY KEY) WITHOUT ROWID",
+    "CREATE TABLE progress (number INTEGER NOT NULL, sequence INTEGER NOT NULL,"
+    " sent INTEGER NOT NULL)",
+    "INSERT INTO progress VALUES (0, 0, 0)",
+    f"PRAGMA user_version = {FORMAT}",
+)
+_PUT_RESULT = "INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?)"
+_PUT_RECIPE = "INSERT OR IGNORE INTO recipes VALUES (?, ?)"
+_PUT_KEY = "INSERT OR IGNORE INTO taken VALUES (?)"
+_ADVANCE = (
+    "UPDATE progress SET number = max(number, ?), sequence = max(sequence, ?), sent = max(sent, ?)"
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int  # counts results
+    sequence: int  # counts parts; the modules of one frame share it
+    time: str
+    part_id: str
+    verdict: str
+    document: str
+    key: str | None = None  # the camera's name for a stored picture
+
+
+@dataclass(frozen=True)
+class Progress:
+    number: int
+    sequence: int
+    sent: int  # the last number that a broker acknowledged
+
+
+def utc_text(moment: datetime) -> str:
+    """One fixed width, so that times compare as text."""
+    return moment.astimezone(timezone.utc).isoformat(timespec="milliseconds")[:-6] + "Z"
+
+
+def is_damage(error: BaseException) -> bool:
+    """Corruption is the base class itself; a full or locked disk is one of its subclasses."""
+    return type(error) is sqlite3.DatabaseError or "no such table" in str(error)
+
+
+class JournalFile:
+    """The one writer. Each method commits, with fsync, before it returns."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._path = folder, folder / JOURNAL
+        self._db = sqlite3.connect(self._path, timeout=1, check_same_thread=False)
+        try:
+            self._inode = self._path.stat().st_ino
+            is_new = _format(self._db, self._path) == 0
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute("PRAGMA journal_size_limit = 8000000")
+            if is_new:
+                self._create()
+            self.progress = _progress(self._db)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def close(self) -> None:
+        with suppress(sqlite3.Error):
+            self._db.close()
+
+    def is_in_place(self) -> bool:
+        """SQLite goes on writing to a file that was deleted or replaced."""
+        return self._path.exists() and self._path.stat().st_ino == self._inode
+
+    def write(self, rows: Sequence[Row], progress: Progress, recipe: tuple[str, str]) -> None:
+        keys = {row.key: row.sequence for row in rows if row.key}
+        with self._db:
+            self._db.execute(_PUT_RECIPE, recipe)
+            self._db.executemany(_PUT_RESULT, (astuple(row)[:-1] for row in rows))
+            self._db.executemany(_PUT_KEY, zip(keys))
+            self._db.execute(_ADVANCE, astuple(progress))
+        if keys:
+            with suppress(OSError), (self._folder / _TAKEN).open("a") as spare:
+                spare.writelines(f"{sequence} {key}\n" for key, sequence in keys.items())
+
+    def prune(self, max_bytes: float, up_to: int) -> int:
+        """Delete one batch of the oldest results if the file is too large; returns how many."""
+        pages, free, size = (
+            self._db.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+        if (pages - free) * size <= max_bytes:
+            return 0
+        with self._db:
+            return self._db.execute(
+                "DELETE FROM results WHERE number IN"
+                " (SELECT number FROM results WHERE number <= ? ORDER BY number LIMIT 20)",
+                (up_to,),
+            ).rowcount
+
+    def salvage(self, damaged: Path, with_unsent: bool) -> None:
+        """Copy what can still be read of the counters, the keys and the results owed to MQTT."""
+        with suppress(sqlite3.Error), closing(_connect_to_read(damaged)) as old:
+            for table, put in (("recipes", _PUT_RECIPE), ("taken", _PUT_KEY)):
+                with self._db, suppress(sqlite3.Error):
+                    self._db.executemany(put, old.execute(f"SELECT * FROM {table}"))
+            last = _progress(old)
+            with self._db:
+                self._db.execute(_ADVANCE, astuple(last))
+                for number in range(last.sent if with_unsent else last.number, last.number):
+                    with suppress(sqlite3.Error):
+                        query = "SELECT * FROM results WHERE number = ?"
+                        for row in old.execute(query, (number + 1,)):
+                            _checked(row[-1])
+                            self._db.execute(_PUT_RESULT, row)
+        self.progress = _progress(self._db)
+
+    def _create(self) -> None:
+        """The spare list keeps a new journal from taking the folder's old files for new parts."""
+        with self._db:
+            self._db.execute("BEGIN")
+            for statement in _SCHEMA:
+                self._db.execute(statement)
+            with suppress(FileNotFoundError), (self._folder / _TAKEN).open("rb") as spare:
+                for line in spare:
+                    sequence, _, key = line.rstrip(b"\n").partition(b" ")
+                    if sequence.isdigit() and len(sequence) < 18:
+                        self._db.execute(_PUT_KEY, (key.decode(errors="replace"),))
+                        self._db.execute(_ADVANCE, (0, int(sequence), 0))
+
+
+class JournalReader:
+    """The running station's own reads, which need not wait for a commit."""
+
+    def __init__(self, folder: Path) -> None:
+        self._db = _connect_to_read(folder / JOURNAL)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def has_key(self, key: str) -> bool:
+        return bool(self._db.execute("SELECT 1 FROM taken WHERE key = ?", (key,)).fetchall())
+
+    def documents(self, after: int, up_to: int, limit: int) -> list[tuple[int, str]]:
+        rows = self._db.execute(
+            "SELECT number, document FROM results WHERE number > ? AND number <= ?"
+            " ORDER BY number LIMIT ?",
+            (after, up_to, limit),
+        ).fetchall()
+        for _, document in rows:
+            _checked(document)
+        return rows
+
+
+def set_aside(folder: Path) -> Path:
+    """Rename a damaged journal, with its side files. Nothing is deleted."""
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    earlier = len(list(folder.glob("journal.damaged-*.sqlite")))
+    kept = folder / f"journal.damaged-{earlier + 1}-{stamp}.sqlite"
+    for suffix in ("-wal", "-shm", ""):
+        with suppress(FileNotFoundError):
+            (folder / f"{JOURNAL}{suffix}").rename(f"{kept}{suffix}")
+    return kept
+
+
+def read_results(
+    folder: Path,
+    *,
+    verdicts: Sequence[str] = (),
+    part_id: str | None = None,
+    since: str | None = None,
+    until: str | None = None,
+    last: int | None = None,
+) -> Iterator[dict[str, Any]]:
+    """The results that match, in order. Times are `utc_text`; `until` is not included."""
+    conditions = {
+        "instr(?, verdict)": " ".join(verdicts) or None,
+        "part_id = ?": part_id,
+        "time >= ?": since,
+        "time < ?": until,
+    }
+    where = "".join(f" AND {sql}" for sql, value in conditions.items() if value is not None)
+    values = [value for value in conditions.values() if value is not None]
+    with _reading(folder) as db:
+        after, end = 0, _progress(db).number
+        if last and last < end:
+            query = f"SELECT number FROM results WHERE number <= ?{where} ORDER BY number DESC"
+            before = db.execute(f"{query} LIMIT 1 OFFSET ?", (end, *values, last)).fetchall()
+            after = before[0][0] if before else 0
+        # In batches, as one long read (into a pager, say) would let the station's log grow.
+        query = f"SELECT number, document FROM results WHERE number > ? AND number <= ?{where}"
+        query += f" ORDER BY number LIMIT {_BATCH}"
+        while rows := db.execute(query, (after, end, *values)).fetchall():
+            yield from (_checked(document) for _, document in rows)
+            after = rows[-1][0]
+
+
+def read_recipes(folder: Path) -> dict[str, Any]:
+    with _reading(folder) as db:
+        return {name: _checked(text) for name, text in db.execute("SELECT * FROM recipes")}
+
+
+def verify(folder: Path) -> Progress:
+    """Read every page. Raises DataError if one is damaged."""
+    with _reading(folder) as db:
+        if (finding := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(" ".join(finding.split()))
+        return _progress(db)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
+    path = folder / JOURNAL
+    if not path.exists():
+        raise DataError(f"there is no journal in {folder} yet; `edge-el run` starts one")
+    try:
+        try:
+            db = _connect_to_read(path)
+        except sqlite3.OperationalError:  # a reader without write access, while the station is off
+            if Path(f"{path}-wal").exists():
+                raise
+            db = _connect_to_read(path, "&immutable=1")
+        with closing(db):
+            _format(db, path)
+            yield db
+    except sqlite3.Error as error:
+        advice = (
+            "stop the station and rename the file, and it starts a new one"
+            if is_damage(error)
+            else "run this as the station's user"
+        )
+        raise DataError(f"cannot read {path}: {error}; {advice}") from error
+
+
+def _connect_to_read(path: Path, options: str = "") -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?mode=ro{options}"
+    db = sqlite3.connect(uri, uri=True, timeout=2, check_same_thread=False)
+    db.text_factory = lambda data: data.decode(errors="replace")
+    try:
+        db.execute("PRAGMA user_version").fetchall()
+    except sqlite3.Error:
+        db.close()
+        raise
+    return db
+
+
+def _format(db: sqlite3.Connection, path: Path) -> int:
+    found: int = db.execute("PRAGMA user_version").fetchall()[0][0]
+    if found > FORMAT:
+        raise ConfigError(
+            f"{path} has journal format {found}, and this edge-el reads format {FORMAT};"
+            " upgrade edge-el, or choose another state_dir"
+        )
+    if found == 0 and db.execute("SELECT 1 FROM sqlite_master").fetchall():
+        raise sqlite3.DatabaseError("the file is a database, but no journal")
+    return found
+
+
+def _progress(db: sqlite3.Connection) -> Progress:
+    rows = db.execute("SELECT * FROM progress").fetchall()
+    if len(rows) != 1 or [type(value) for value in rows[0]] != [int] * 3:
+        raise sqlite3.DatabaseError("its counters are unreadable")
+    return Progress(*rows[0])
+
+
+def _checked(document: str) -> Any:
+    try:
+        return json.loads(document.encode("ascii"))
+    except (ValueError, AttributeError):
+        raise sqlite3.DatabaseError("a stored result is unreadable") from None

@@ -1,0 +1,46 @@
+"""The inspector's stage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from edge_el.inspector import Inspector
+from edge_el.station.parts import Parts
+
+_TRIES = 3
+
+
+class JudgeStage:
+    """Counts its tries at a stored picture, as one that kills the process is offered again."""
+
+    def __init__(self, inspector: Inspector, parts: Parts, state_dir: Path) -> None:
+        self._inspector, self._parts = inspector, parts
+        self._note = state_dir / "judging.v1.txt"  # the key in hand, once for each try
+        self._unfinished: list[str] = []
+        with suppress(OSError):
+            self._unfinished = self._note.read_text(errors="replace").splitlines()
+
+    def step(self) -> None:
+        part = self._parts.next_to_judge(0.2)
+        if part is None or part.capture is None:
+            return
+        capture = part.capture
+        if capture.frame is None:
+            self._parts.fail(part, capture.fault or "the camera gave no picture")
+        elif self._unfinished.count(capture.key or "") >= _TRIES:
+            self._parts.fail(part, f"the station died {_TRIES} times while judging this picture")
+        else:
+            with self._noted(capture.key):
+                self._parts.settle(part, self._inspector.inspect(capture.frame))
+
+    @contextmanager
+    def _noted(self, key: str | None) -> Iterator[None]:
+        if key:
+            with suppress(OSError):
+                self._note.write_text(f"{key}\n" * (self._unfinished.count(key) + 1))
+        yield
+        if key:
+            with suppress(OSError):
+                self._note.unlink()
