@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from numpy.typing import NDArray
 from onnx import helper
@@ -49,15 +51,20 @@ def pipeline_onnx(pipeline: Pipeline) -> bytes:
     options: dict[str, object] = {"zipmap": False}
     if isinstance(last, KNeighborsClassifier):
         options["optim"] = "cdist"  # one operator, not a loop over the training images
-    model = to_onnx(
-        pipeline,
-        np.zeros((1, pipeline.n_features_in_), np.float32),
-        options={id(last): options},
-        target_opset={"": 17, "ai.onnx.ml": 3},
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # it reads deprecated attributes
+        model = to_onnx(
+            pipeline,
+            np.zeros((1, pipeline.n_features_in_), np.float32),
+            options={id(last): options},
+            target_opset={"": 17, "ai.onnx.ml": 3},
+        )
     del model.graph.output[0]  # the class
     if isinstance(last, SVC):  # it gives votes, so its confidence is a rank and no more
         votes = model.graph.output[0].name
+        if len(last.classes_) == 2:  # the two margins come out with their signs reversed
+            model.graph.node.append(helper.make_node("Neg", [votes], ["margins"]))
+            votes = "margins"
         model.graph.node.append(helper.make_node("Softmax", [votes], ["shares"], axis=1))
         model.graph.output[0].name = "shares"
     return bytes(model.SerializeToString())

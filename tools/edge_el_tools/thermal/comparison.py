@@ -110,7 +110,8 @@ Names the anomaly in a grey, white-hot thermal image of one cropped solar module
 | Classes | {", ".join(train.labels)} |
 | Trained on | {len(train.targets):,} images of `{run.data.name}` |
 | Images and labels by | {run.credit or "not stated"} |
-| On {scores.images:,} test images | accuracy {scores.accuracy:.1%}, macro-F1 {scores.macro_f1:.3f} |
+| Accuracy on {scores.images:,} test images | {scores.accuracy:.1%} |
+| Macro-F1 | {scores.macro_f1:.3f} |
 
 `manifest.json` has the figures for each class. They hold for images like the training images;
 measure your own with `edge-el-tools evaluate thermal`.

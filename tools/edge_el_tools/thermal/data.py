@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +18,14 @@ from numpy.typing import NDArray
 
 from edge_el.errors import DataError, FrameError
 from edge_el.imaging.decode import read_frame
-from edge_el.tables import Row, column_key, read_table
-from edge_el.text import printable
+from edge_el.tables import MAX_BYTES, Row, Table, column_key, read_table
+from edge_el.text import printable, read_text
 from edge_el.thermal import NO_ANOMALY
 from edge_el.thermal.fitness import thermal_fault
 from edge_el.thermal.preprocess import HEIGHT, WIDTH, Images, upright_images
 
 TABLE = "labels.csv"
+METADATA = "module_metadata.json"  # the labels of InfraredSolarModules as it is published
 SPLITS = ("train", "val", "test")
 MAX_CLASSES = 100
 MAX_ZIP_FILES = 500_000
@@ -44,10 +47,7 @@ CLASSES = (
     "Vegetation",
 )
 
-_SPLIT_NAMES = {
-    **{name: name for name in SPLITS},
-    **{"training": "train", "valid": "val", "validation": "val", "testing": "test"},
-}
+_SPLIT_ALIASES = {"training": "train", "valid": "val", "validation": "val", "testing": "test"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def load_samples(
     labels.csv. `labels` are a model's classes; without them the table's own are taken.
     """
     with _unpacked(path) as table_path:
-        table = read_table(table_path, [("image", "file", "path"), ("label", "class")])
+        table = _read_labels(table_path)
         known = _classes(table.rows, labels)
         sides = _sides(table.rows, given="split" in table)
         loaded = []
@@ -102,8 +102,9 @@ def _sides(rows: Sequence[Row], given: bool) -> list[str]:
     for row in rows:
         digest = _digest(row.file("image"))
         by_content = {8: "val", 9: "test"}.get(int.from_bytes(digest, "big") % 10, "train")
-        side = _SPLIT_NAMES.get(column_key(row["split"])) if given else by_content
-        if side is None:
+        side = column_key(row["split"]) if given else by_content
+        side = _SPLIT_ALIASES.get(side, side)
+        if side not in SPLITS:
             raise row.error(f"split is {row['split']!r}; use train, val or test")
         other_side, other = first_copy.setdefault(digest, (side, row))
         if other_side != side:
@@ -166,10 +167,30 @@ def _extract(path: Path, folder: str) -> None:
 
 def _table_in(folder: Path) -> Path:
     """At the top, or one level down, where zipping a folder puts it."""
-    for pattern in ("*.[cC][sS][vV]", "*/*.[cC][sS][vV]"):
-        found = [path for path in folder.glob(pattern) if path.name.lower() == TABLE]
+    for name, pattern in product((TABLE, METADATA), ("*", "*/*")):
+        found = [path for path in folder.glob(pattern) if path.name.lower() == name]
         if len(found) > 1:
-            raise DataError(f"{folder} holds several files called {TABLE}; give one of them")
+            raise DataError(f"{folder} holds several files called {name}; give one of them")
         if found:
             return found[0]
     raise DataError(f"{folder} holds no {TABLE}, with the columns image and label")
+
+
+def _read_labels(path: Path) -> Table:
+    if path.suffix.lower() != ".json":
+        return read_table(path, [("image", "file", "path"), ("label", "class")])
+    table = Table(path, ",", ("image", "label"))
+    try:
+        entries = json.loads(read_text(path, MAX_BYTES)).values()
+        fields = [[str(each["image_filepath"]), str(each["anomaly_class"])] for each in entries]
+    except (ValueError, RecursionError, AttributeError, KeyError, TypeError):
+        fields = []
+    if not fields:
+        raise DataError(f"{path} is not a JSON object of image_filepath and anomaly_class entries")
+    table.rows.extend(_Entry(table, number, entry) for number, entry in enumerate(fields, 1))
+    return table
+
+
+class _Entry(Row):
+    def error(self, message: str) -> DataError:
+        return DataError(printable(f"{self.table.path}, entry {self.line}: {message}"))

@@ -17,10 +17,15 @@ from edge_el_tools.thermal.metrics import Scores, measure
 
 Variation = Callable[[NDArray[Any]], NDArray[Any]]
 
+
+def _radiometric(image: NDArray[Any]) -> NDArray[np.uint16]:
+    return np.asarray(np.round(30_000 + 1500 * image / image.max()), np.uint16)
+
+
 # The same scene as another camera or program would deliver it.
 VARIATIONS: Mapping[str, Variation] = {
     "turned by 90 degrees": np.rot90,
-    "16-bit, in 0.01 K over 15 K": lambda image: np.uint16(30_000 + 1500 * image / image.max()),  # type: ignore[dict-item, return-value]
+    "16-bit, in 0.01 K over 15 K": _radiometric,
     "enlarged to 96x160, bilinear": lambda image: cv2.resize(image, (96, 160)),
     "enlarged to 150x300, cubic": lambda image: cv2.resize(
         image, (150, 300), interpolation=cv2.INTER_CUBIC

@@ -93,7 +93,12 @@ def int8_onnx(model: onnx.ModelProto, images: Images) -> bytes:
             reduce_range=True,  # else sums saturate on x86 without VNNI
             activation_type=quantization.QuantType.QUInt8,
         )
-        return result.read_bytes()
+        quantized = onnx.load(result)
+    # The quantizer lists every operator set that it knows, which older runtimes would refuse.
+    standard = [opset for opset in quantized.opset_import if not opset.domain]
+    del quantized.opset_import[:]
+    quantized.opset_import.extend(standard)
+    return bytes(quantized.SerializeToString())
 
 
 class _Batches(quantization.CalibrationDataReader):  # type: ignore[misc]
