@@ -15,6 +15,7 @@ from edge_el.imaging.files import is_image
 
 POLL_S = 0.04
 _RETRY_S = 1.0
+_MAX_GIVEN = 256
 
 
 @dataclass
@@ -31,14 +32,18 @@ class FolderCamera:
         self._seen = seen
         self._watch: FolderWatch | None = None
         self._waiting: dict[str, _Waiting] = {}  # in order of arrival
+        self._given: dict[str, _Waiting] = {}  # the latest, which may not be in the journal yet
+        self._trigger: float | None = None
+        self._since_trigger: list[str] = []
 
     def open(self) -> None:
         if self._watch is None:
             self._poll()
 
     def close(self) -> None:
-        self._watch = None
-        self._waiting = {}
+        # What is known of the folder stays: going through a big one again would take seconds.
+        self._waiting = self._given | self._waiting
+        self._given, self._trigger = {}, None
 
     def grab(self, timeout: float, after: float | None = None) -> Capture | None:
         deadline = time.monotonic() + timeout
@@ -62,6 +67,7 @@ class FolderCamera:
             raise self._lost(error) from error
         now = time.monotonic()
         for name, version, arrived in changes:
+            self._given.pop(name, None)
             if version is None or self._seen(file_key(name, version)):
                 self._waiting.pop(name, None)
             else:
@@ -72,19 +78,29 @@ class FolderCamera:
     def _wait_for(self, name: str, version: Version, arrived: float, now: float) -> None:
         if name in self._waiting:  # a file belongs to the moment at which its writing began
             arrived = min(arrived, self._waiting[name].arrived)
+        else:
+            self._trigger = None
         self._waiting[name] = _Waiting(version, arrived, now, now + self._config.settle_s)
 
     def _next_due(self, after: float | None) -> str | None:
         now = time.monotonic()
         if after is None:
             return next((name for name, file in self._waiting.items() if file.due <= now), None)
-        return next(
-            (n for n, file in self._waiting.items() if file.arrived >= after and file.due <= now),
-            None,
-        )
+        if self._trigger != after:  # go through all the earlier files once, not at each poll
+            self._trigger = after
+            self._since_trigger = [n for n, file in self._waiting.items() if file.arrived >= after]
+        for name in self._since_trigger:
+            file = self._waiting.get(name)
+            if file and file.arrived >= after and file.due <= now:
+                return name
+        return None
 
     def _take(self, name: str, watch: FolderWatch) -> Capture | None:
         file, path = self._waiting[name], self._config.path / name
+        key = file_key(name, file.version)
+        if self._seen(key):
+            del self._waiting[name]
+            return None
         frame, fault = None, None
         wanted = is_image(path)
         try:
@@ -104,11 +120,14 @@ class FolderCamera:
         else:
             del self._waiting[name]
             if version is not None and wanted:
-                return Capture(name, frame, fault, file_key(name, version))
+                self._given[name] = file
+                if len(self._given) > _MAX_GIVEN:
+                    del self._given[next(iter(self._given))]
+                return Capture(name, frame, fault, key)
         return None
 
     def _lost(self, error: OSError) -> CameraError:
-        self.close()
+        self._watch, self._waiting, self._given = None, {}, {}
         return CameraError(
             f"cannot read the folder {self._config.path}: {error.strerror or error}; "
             "create or mount it, or correct camera.path"

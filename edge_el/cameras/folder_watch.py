@@ -23,7 +23,7 @@ Version = tuple[int, int]  # size and modification time, which survive a remount
 _NEWEST = 32
 _SWEPT = 128
 _COARSEST_CLOCK_S = 2.5  # FAT stamps a folder to 2 s, so a second change can hide behind a first
-_LISTING_SHARE = 0.2  # of the time, while files arrive
+_LISTING_SHARE = 0.5  # of the time, while files arrive
 _IDLE_LISTING_SHARE = 0.005  # a share may cache the folder's stamp, so list it anyway
 
 

@@ -79,6 +79,7 @@ class PylonSensor(MachineVisionSensor):
         return True
 
     def _fetch(self, timeout: float) -> Frame | None:
+        self._check_alive()
         if not self._camera.IsGrabbing():
             raise CameraError(f"{self.name} has stopped; check its cable and power")
         result = self._camera.RetrieveResult(

@@ -24,6 +24,7 @@ from edge_el.imaging.decode import read_frame
 from edge_el.imaging.files import image_files
 from edge_el.imaging.hot_pixels import remove_hot_pixels
 from edge_el.imaging.lens import Lens, bends, fit_lens
+from edge_el.imaging.levels import measure_levels
 from edge_el.imaging.sensor import calibrate_sensor
 from edge_el.imaging.targets import chessboard_points, module_points
 from edge_el.text import printable
@@ -96,14 +97,17 @@ def _blank_mean(kind: str, paths: list[Path] | None) -> Frame | None:
         return None
     files = image_files(paths)
     mean = average_frames(map(read_frame, files))
-    if module_points(remove_hot_pixels(mean.pixels)):
-        raise DataError(
-            f"the {kind} frames show a module, which would be printed into every frame; "
-            "take them without one"
-        )
+    if kind == "dark" and _shows_a_module(mean):
+        raise DataError("the dark frames show a lit module; cap the lens and turn the current off")
     advice = "; 16 or more would add less noise" if len(files) < 8 else ""
     print(f"{kind}: mean of {len(files)}, level {np.median(mean.pixels):.4g}{advice}")
     return mean
+
+
+def _shows_a_module(frame: Frame) -> bool:
+    levels = measure_levels(frame.pixels)  # a sensor's own stripes are faint, or close to noise
+    lit = levels.signal > max(0.3 * levels.bright, 10 * levels.noise)
+    return lit and bool(module_points(frame.pixels))
 
 
 def _lens(paths: list[Path], board: tuple[int, int] | None) -> Lens:

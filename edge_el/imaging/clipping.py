@@ -39,10 +39,9 @@ def clipped_pixels(frame: Frame) -> NDArray[np.bool_]:
     top = float(values.max())
     if frame.full_scale is not None and top >= NEAR_FULL_SCALE * frame.full_scale:
         return values >= NEAR_FULL_SCALE * frame.full_scale
-    # A sensor may clip anywhere, say at 4095 less its black level. Then its top value is common
-    # and so are many just below it, which is not so in a dim frame or in a drawing.
-    if (values == top).mean() > 0.002:
-        just_below = np.unique(values[values > 0.75 * top])
-        if just_below.size > _MIN_LEVELS_BELOW_A_PLATEAU:
-            return values >= NEAR_FULL_SCALE * top
+    # Deeper data may clip anywhere, say at 4095 less the black level. Then its top value is
+    # common although it has many others, which is not so in a dim frame.
+    plateau = values.dtype != np.uint8 and (values == top).mean() > 0.002
+    if plateau and np.unique(values).size > _MIN_LEVELS_BELOW_A_PLATEAU:
+        return values >= NEAR_FULL_SCALE * top
     return np.zeros(values.shape, bool)

@@ -28,14 +28,16 @@ def _top_is_cut(pixels: NDArray[Any], corners: NDArray[np.float64]) -> bool:
     edge = corners[0, :, :2]
     outward = edge - corners[0, :, :1:-1]  # one cell long, from each of the edge's corners
     size = np.array(pixels.shape[::-1])
-    if not _inside(edge - _MAX_MISSING * outward, size).all(axis=1).all():
+    nearly_the_edge = edge - _MAX_MISSING * outward
+    overhang = nearly_the_edge - nearly_the_edge.clip(0, size)
+    if ((overhang * outward).sum(axis=2) > 0.5 * _lengths(overhang) * _lengths(outward)).any():
         return True
     if corners.shape[:2] == (1, 1):  # a lone cell may be shown with parts of its neighbours
         return False
     at_the_border = ~_inside(edge + _GAP * outward, size).all(axis=1)
     if len(corners) > 2 and at_the_border.any():
-        inner = np.linalg.norm(corners[1, :, :2] - corners[1, :, :1:-1], axis=2).mean(axis=1)
-        share = np.linalg.norm(outward, axis=2).mean(axis=1) / inner
+        inner = _lengths(corners[1, :, :2] - corners[1, :, :1:-1]).mean(axis=1)
+        share = _lengths(outward).mean(axis=1) / inner
         if np.median(share[at_the_border]) < 1 - _MAX_MISSING:
             return True
     return _pattern_runs_on(pixels, edge, outward)
@@ -71,6 +73,10 @@ def _running_mean(profile: NDArray[Any]) -> NDArray[Any]:
     return np.convolve(np.pad(profile, half, "edge"), np.ones(2 * half + 1), "valid") / (
         2 * half + 1
     )
+
+
+def _lengths(vectors: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(np.linalg.norm(vectors, axis=-1))
 
 
 def _inside(points: NDArray[Any], size: NDArray[Any]) -> NDArray[np.bool_]:

@@ -60,7 +60,8 @@ def frame_from_array(array: ArrayLike, source: str = "") -> Frame:
     if pixels.ndim == 2:
         return Frame(np.ascontiguousarray(pixels), source, full_scale)
     # A converted camera's filters all pass the same infrared light, so all three count alike.
-    total = pixels[..., 0].astype(np.uint16 if pixels.dtype == np.uint8 else np.float32)
+    wide = np.uint16 if pixels.dtype == np.uint8 else np.float32
+    total: NDArray[Any] = pixels[..., 0].astype(wide)
     total += pixels[..., 1]
     total += pixels[..., 2]
     grey = np.divide(total, 3, dtype=np.float32)

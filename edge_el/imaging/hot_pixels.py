@@ -34,8 +34,8 @@ def remove_hot_pixels(pixels: NDArray[Any]) -> NDArray[Any]:
     margin = max(_SIGNAL_SHARE * levels.signal, _NOISE_SIGMAS * levels.noise)
     rows, cols = np.divmod(_peaks(pixels, margin), pixels.shape[1])
     around = pixels[
-        _mirrored(rows[:, None] + _DOWN, pixels.shape[0]),
-        _mirrored(cols[:, None] + _RIGHT, pixels.shape[1]),
+        (rows[:, None] + _DOWN).clip(0, pixels.shape[0] - 1),
+        (cols[:, None] + _RIGHT).clip(0, pixels.shape[1] - 1),
     ]
     around.sort(axis=1)
     low, high = around[:, 1].astype(np.float32), around[:, -2].astype(np.float32)
@@ -66,7 +66,3 @@ def _peaks(pixels: NDArray[Any], margin: float) -> NDArray[np.intp]:
         if peaks.size <= _MAX_SHARE * band.size:
             found.append(peaks + top * width)
     return np.concatenate(found)
-
-
-def _mirrored(index: NDArray[np.intp], length: int) -> NDArray[np.intp]:
-    return np.asarray(length - 1 - np.abs(length - 1 - np.abs(index)))

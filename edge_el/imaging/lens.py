@@ -81,7 +81,7 @@ class Lens:
         return _RADII[:end], imaged[:end]
 
     def _stretch(self, radii: NDArray[Any]) -> NDArray[Any]:
-        return 1 + self.k1 * radii**2 + self.k2 * radii**4
+        return np.asarray(1 + self.k1 * radii**2 + self.k2 * radii**4)
 
     def _straight_offsets(self, points: NDArray[Any]) -> NDArray[Any]:
         offsets = points - self._centre

@@ -19,7 +19,7 @@ from edge_el.layout.grid import Grid
 _MIN_CONTRAST = 0.03  # of the bright level
 _MIN_GREY_LEVELS = 4.5
 _MOSTLY = 0.7
-_SHARP_PIXELS = 1.8  # no lens does much better, however few pixels a cell has
+_SHARP_PIXELS = 2.0  # no lens does much better, however few pixels a cell has
 
 _MORE_LIGHT = "check the current, the contacts and the lens cap, or expose for longer"
 _LESS_LIGHT = "shorten the exposure, or lower the gain or the current"

@@ -42,7 +42,8 @@ def calibrate_sensor(dark: Frame | None, flat: Frame | None) -> Calibration:
         around = np.asarray(cv2.medianBlur(light, 5), np.float32)
         level = _flat_level(light, around)
         bad |= np.abs(light - around) > _BAD_RESPONSE * np.maximum(around, level / _MAX_GAIN)
-        gain = np.float32(level) / np.maximum(np.where(bad, around, light), level / _MAX_GAIN)
+        response = np.maximum(np.where(bad, around, light), level / _MAX_GAIN)
+        gain = np.divide(level, response, dtype=np.float32)
     if bad.mean() > MAX_BAD_SHARE:
         raise DataError(
             f"{bad.mean():.0%} of the pixels look bad, and the limit is {MAX_BAD_SHARE:.0%}; "
