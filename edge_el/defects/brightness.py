@@ -10,7 +10,8 @@ from edge_el.defects.pictures import Picture, block, ranked
 DEAD_BRIGHTNESS = 0.2
 _HIGHEST_GLOW = 0.6  # that glow and black level give a dead cell
 _DEAD_RELIEF = 0.3  # of the relief that a lit cell would have at that brightness
-_FLAT = 0.03  # relief, as a share of the level
+_NOISE_RELIEF = 0.15  # of a fully lit cell's
+_FLAT = 0.04  # relief, as a share of the level
 _SMOOTH_STEP = 0.7  # vignetting dims no cell below this share of the next one
 _DEEPEST_VIGNETTING = 0.45
 _HOT_CELL = 2.5  # times the others' level; past that it is the others that are dark
@@ -52,8 +53,9 @@ def dead_cells(small: Picture, levels: Picture, brightness: Picture) -> Picture:
     if (dim & ~dead).any() and not dim.all():
         relief = _relief(small) / levels
         usual = np.median(relief[~dim])
-        if usual > 2 * _FLAT:
-            dead |= dim & (relief < _DEAD_RELIEF * usual)
+        if usual > 1.5 * _FLAT:
+            limit = usual * np.maximum(_DEAD_RELIEF * brightness, _NOISE_RELIEF)
+            dead |= dim & (relief * brightness < limit)
     return dead
 
 
@@ -81,7 +83,7 @@ def _relief(small: Picture) -> Picture:
     reliefs = []
     for view in (small, small.transpose(0, 2, 1)):
         _, height, width = view.shape
-        profiles = view[:, :, width // 4 : -(width // 4)].mean(axis=2)
+        profiles = view[:, :, width // 6 : -(width // 6)].mean(axis=2)
         inner = slice(height // 7, -(height // 7))
         grooves = cv2.morphologyEx(profiles, cv2.MORPH_BLACKHAT, block(1, 5))[:, inner]
         rim = np.maximum(profiles[:, : inner.start].min(1), profiles[:, inner.stop :].min(1))

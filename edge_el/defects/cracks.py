@@ -17,6 +17,7 @@ MAX_CRACKS = 16
 _LIKELY, _CERTAIN = 0.4, 0.7  # shares of a full line's votes
 _CERTAIN_PIXELS = 14  # that a crack needs
 _SHORTEST = 12  # pixels
+_PATTERN_SHARE = 0.03  # one crack across the cell covers a third of this
 _RIM = 3
 _LOST_AT_AN_END = 3  # pixels, where one of the two sums runs off the line
 _RULED_SLOPE, _RULED_WOBBLE = 0.04, 1.0
@@ -28,7 +29,9 @@ def find_cracks(surface: Surface, contrast: float) -> list[Mark]:
     if pixels is None:
         return []
     lines = [simplified(run, 1.3, closed=False) for run in _centre_lines(pixels)]
-    lines = [line for line in map(_without_ruled_ends, lines) if _length(line) >= _SHORTEST]
+    blur = max(surface.zoom, 1)
+    lines = [_without_ruled_ends(line, _RULED_WOBBLE * blur) for line in lines]
+    lines = [line for line in lines if _length(line) >= max(_SHORTEST, _SHORTEST * blur / 2)]
     lines.sort(key=_length, reverse=True)
     return [line_mark(_lengthened(line), pixels.shape) for line in lines[:MAX_CRACKS]]
 
@@ -41,8 +44,9 @@ def _crack_pixels(surface: Surface, contrast: float) -> Picture | None:
     horizontal, vertical, oblique = support.horizontal, support.vertical, support.oblique
     # What is left of a busbar is no evidence, and nor is a broken finger, square to the busbars.
     certain = oblique * (oblique > np.maximum(horizontal, vertical))
-    horizontal = horizontal * ~surface.busbar_rows[:, None]
-    vertical = vertical * ~surface.busbar_cols
+    floor = support.level(_LIKELY)
+    horizontal = _unless_a_pattern(horizontal * ~surface.busbar_rows[:, None], floor)
+    vertical = _unless_a_pattern(vertical * ~surface.busbar_cols, floor)
     likely = np.maximum(certain, np.maximum(horizontal, vertical))
     if surface.busbars_horizontal is not False:
         np.maximum(certain, horizontal, out=certain)
@@ -53,12 +57,18 @@ def _crack_pixels(surface: Surface, contrast: float) -> Picture | None:
     if np.count_nonzero(sure) < _CERTAIN_PIXELS:
         return None
     pixels = np.zeros(likely.shape, np.uint8)
-    pixels[inner] = likely[inner] > support.level(_LIKELY)
+    pixels[inner] = likely[inner] > floor
     labels = cv2.connectedComponents(cv2.dilate(pixels, block(3, 3)))[1]
     kept = np.flatnonzero(np.bincount(labels[inner][sure]) >= _CERTAIN_PIXELS)
     if not len(kept):
         return None
     return np.asarray(pixels & np.isin(labels, kept, kind="sort"))
+
+
+def _unless_a_pattern(support: Picture, floor: int) -> Picture:
+    """Lines all over the cell in one direction are its fingers, which a sharp camera shows."""
+    is_pattern = np.count_nonzero(support > floor) > _PATTERN_SHARE * support.size
+    return np.zeros_like(support) if is_pattern else support
 
 
 def _centre_lines(pixels: Picture) -> Iterator[Picture]:
@@ -101,13 +111,13 @@ def _length(line: Picture) -> float:
     return cv2.arcLength(line, False) if len(line) > 1 else 0.0
 
 
-def _without_ruled_ends(line: Picture) -> Picture:
+def _without_ruled_ends(line: Picture, wobble: float) -> Picture:
     """Busbars, gaps and broken fingers are straight and square to the cell; cracks wander."""
     steps = [sorted(step) for step in np.abs(line[1:] - line[:-1]).tolist()]
     wandering = [
         index
         for index, (across, along) in enumerate(steps)
-        if across > min(_RULED_WOBBLE + _RULED_SLOPE * along, 0.3 * along)
+        if across > min(wobble + _RULED_SLOPE * along, 0.3 * along)
     ]
     return line[wandering[0] : wandering[-1] + 2] if wandering else line[:0]
 

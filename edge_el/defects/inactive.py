@@ -11,6 +11,7 @@ from edge_el.defects.wafer import own_shape
 
 MAX_AREAS = 4
 _SMALLEST_AREA = 0.01
+_WRECKED = 0.35  # past this share, damage recurs in the mirror images too
 _ALIKE = 0.35  # of the threshold: a cut corner is not equally dark in all four places
 
 
@@ -20,11 +21,13 @@ def inactive_areas(wafer: Picture, threshold: float) -> tuple[float, list[Mark]]
     dark = solid < threshold
     if not dark.any():
         return 0.0, []
-    damage = (dark & ~own_shape(solid, _ALIKE * threshold)).view(np.uint8)
+    damage: Picture = (dark & ~own_shape(solid, _ALIKE * threshold)).view(np.uint8)
     damage = cv2.morphologyEx(damage, cv2.MORPH_OPEN, block(3, 3))
     if not damage.any():
         return 0.0, []
-    damage = cv2.dilate(damage, block(7, 7)) & dark  # back out to the outline
+    damage = cv2.dilate(damage, block(7, 7)) * dark  # back out to the outline
+    if cv2.countNonZero(damage) > _WRECKED * damage.size:
+        damage = dark.view(np.uint8)
     areas = [
         region_mark(
             "dark_area", outline, cv2.countNonZero(filled(outline, dark.shape) & damage), dark.shape

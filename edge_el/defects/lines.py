@@ -63,8 +63,8 @@ def line_support(shade: Picture, contrast: float, half_width: int) -> LineSuppor
     vertical, horizontal, oblique = sums.pop(_DIRECTIONS // 2), sums.pop(0), sums.pop()
     for other in sums:
         np.maximum(oblique, other, out=oblique)
-    maps = (flat.reshape(height, stride)[:, :width] for flat in (horizontal, vertical, oblique))
-    return LineSupport(*maps, zero=_VOTES * against, full=_VOTES * contrast)  # type: ignore[misc]
+    maps = [flat.reshape(height, stride)[:, :width] for flat in (horizontal, vertical, oblique)]
+    return LineSupport(maps[0], maps[1], maps[2], _VOTES * against, _VOTES * contrast)
 
 
 def _votes(flat: Picture, stride: int, half_width: int, most: int, against: int) -> list[Picture]:

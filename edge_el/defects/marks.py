@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from edge_el.defects.pictures import Picture
-from edge_el.defects.wafer import Box
+from edge_el.defects.wafer import WHOLE_WAFER, Box
 from edge_el.imaging.cells import CellImage
 from edge_el.result import Defect
 
@@ -43,7 +43,7 @@ def region_mark(kind: str, outline: Picture, pixel_count: int, shape: tuple[int,
     polygon = simplified(outline, 0.7, closed=True)
     if len(polygon) < 3:
         x, y, width, height = cv2.boundingRect(outline)
-        polygon = np.array([(0, 0), (width, 0), (width, height), (0, height)]) + (x - 0.5, y - 0.5)
+        polygon = np.add(WHOLE_WAFER * (width - 1, height - 1), (x, y))
     # A boundary runs through the centres of the outermost pixels, half a pixel inside the region.
     polygon = polygon + 0.4 * np.sign(polygon - polygon.mean(axis=0))
     return Mark(kind, _as_shares(polygon, shape), pixel_count / (shape[0] * shape[1]))

@@ -19,7 +19,8 @@ _SMALLEST_BREAK = 0.004  # of the wafer
 _ALIKE = 0.2 * COUNTS  # a cut corner is not equally dark in all four places
 _SHARP = 0.6  # of its depth that a break gains within three pixels of its edge
 _WINDOW = 11  # the paper's K, in pixels of half the working size: 1/7 of the cell
-_ABOVE_GRAIN = 3.0
+_LARGEST_PAD = 0.0015  # of the wafer
+_ABOVE_GRAIN = 4.0
 _SPECKLE_PIXELS = 3, 60
 
 
@@ -30,7 +31,7 @@ def find_patches(surface: Surface, contrast: float) -> list[Mark]:
     solid = cv2.morphologyEx(half, cv2.MORPH_CLOSE, block(3, 3))
     level = int(ranked(solid[4:-4:3, 4:-4:3].ravel(), 0.7))
     break_depth = min(_BREAK_DEPTH * depth, _DEEPEST_NEEDED)
-    on_wafer = ~own_shape(solid, _ALIKE)
+    on_wafer = ~own_shape(solid, _ALIKE) | (solid > int(level - break_depth / 2))
     breaks, broken = _breaks(solid, level, break_depth, on_wafer)
     free = on_wafer & ~broken
     return breaks + _speckles(half, _SPECKLE_DEPTH * depth, free, surface)
@@ -46,7 +47,7 @@ def _breaks(
     broken = np.zeros(solid.shape, np.uint8)
     if cv2.countNonZero(pieces) < smallest:
         return [], broken.view(bool)
-    pieces = cv2.dilate(pieces, block(5, 5)) & dark  # back out to the outline
+    pieces = cv2.dilate(pieces, block(5, 5)) * dark  # back out to the outline
     steps = cv2.morphologyEx(solid, cv2.MORPH_GRADIENT, block(3, 3))
     beside_light = cv2.dilate((~dark & on_wafer).view(np.uint8), block(3, 3))
     marks = []
@@ -72,26 +73,30 @@ def _speckles(half: Picture, depth: float, free: Picture, surface: Surface) -> l
     features = below_mean > int(depth)
     if np.count_nonzero(features & free) < _SPECKLE_PIXELS[0]:
         return []
-    marks = []
+    marks: list[Mark] = []
+    on_busbars: list[Mark] = []
     for outline in outlines(features):
-        if not _SPECKLE_PIXELS[0] <= len(outline) <= 30 or not _is_spot(outline, free):
-            continue
         x, y, width, height = cv2.boundingRect(outline)
-        if surface.busbar_rows[2 * y + height] or surface.busbar_cols[2 * x + width]:
-            continue  # a solder pad
+        count = int(np.count_nonzero(features[y : y + height, x : x + width]))
+        if not _SPECKLE_PIXELS[0] <= count <= _SPECKLE_PIXELS[1] or not _is_spot(outline, free):
+            continue
         # The darkest stretch of a crack or a finger is small too, but light lies all round a spot.
         around = half[max(y - 2, 0) : y + height + 2, max(x - 2, 0) : x + width + 2]
         ring = min(around[[0, -1]].min(), around[:, [0, -1]].min())
-        count = np.count_nonzero(features[y : y + height, x : x + width])
-        if count <= _SPECKLE_PIXELS[1] and int(ring) - int(around.min()) >= 0.8 * depth:
-            marks.append(region_mark("speckle", outline, int(count), half.shape))
+        if int(ring) - int(around.min()) >= 0.8 * depth:
+            mark = region_mark("speckle", outline, count, half.shape)
+            on_busbar = surface.busbar_rows[2 * y + height] or surface.busbar_cols[2 * x + width]
+            (on_busbars if on_busbar else marks).append(mark)
+    if len(on_busbars) == 1 and (on_busbars[0].area or 0) >= _LARGEST_PAD:  # pads come in rows
+        marks += on_busbars
     return _largest(marks, MAX_SPECKLES)
 
 
 def _is_spot(outline: Picture, free: Picture) -> bool:
     """Round, and clear of the wafer's edge."""
     x, y, width, height = cv2.boundingRect(outline)
-    if min(x, y) < 1 or not free[y - 1 : y + height + 1, x - 1 : x + width + 1].all():
+    around = free[max(y - 1, 0) : y + height + 1, max(x - 1, 0) : x + width + 1]
+    if around.shape != (height + 2, width + 2) or np.count_nonzero(around) < 0.8 * around.size:
         return False
     across, along = sorted(cv2.minAreaRect(outline)[1])
     return along + 1 <= 1.8 * (across + 1)

@@ -45,9 +45,9 @@ def wafer_surface(wafer: Picture, level: float, zoom: float) -> Surface:
     rows, row_weight = _busbar_lines(floats)
     cols, col_weight = _busbar_lines(floats.T)
     if row_weight:
-        shade[rows] += _rebuilt_busbars(shade, horizontal=True)[rows]
+        shade[rows] += _rebuilt_busbars(shade, rows)
     if col_weight:
-        shade += _rebuilt_busbars(shade, horizontal=False) * cols
+        shade.T[cols] += _rebuilt_busbars(cv2.transpose(shade), cols)
     horizontal = row_weight > col_weight if row_weight or col_weight else None
     roughness = math.hypot(1, _texture(shade) / _DOUBLING_TEXTURE)
     return Surface(shade, rows, cols, horizontal, roughness, zoom)
@@ -73,13 +73,15 @@ def _stretch_means(width: int) -> Picture:
     return np.asarray(members / members.sum(axis=0), np.float32)
 
 
-def _rebuilt_busbars(shade: Picture, *, horizontal: bool) -> Picture:
-    """Only what is level for a dash's length is busbar, so a crack across one stays."""
-    across, along = block(_WIDEST_BUSBAR, 1), block(1, _SHORTEST_DASH)
-    if not horizontal:
-        across, along = across.T, along.T
-    grooves = cv2.morphologyEx(shade, cv2.MORPH_BLACKHAT, across)
-    return cv2.morphologyEx(grooves, cv2.MORPH_OPEN, along)
+def _rebuilt_busbars(shade: Picture, rows: Picture) -> Picture:
+    """How much the busbars darken each pixel of these rows."""
+    grooves = cv2.morphologyEx(shade, cv2.MORPH_BLACKHAT, block(_WIDEST_BUSBAR, 1))[rows]
+    # Only what is level for a dash's length is busbar, so a crack across one stays.
+    level = cv2.morphologyEx(grooves, cv2.MORPH_OPEN, block(1, _SHORTEST_DASH))
+    # Only what recurs along the row is a solder pad, so a speckle stays.
+    starts = np.arange(_STRETCHES) * level.shape[1] // _STRETCHES
+    recurring = np.sort(np.maximum.reduceat(level, starts, axis=1))[:, -3:-2]
+    return np.asarray(np.minimum(level, cv2.dilate(recurring, block(3, 1))))
 
 
 def _texture(shade: Picture) -> float:

@@ -15,7 +15,9 @@ WHOLE_WAFER = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _THUMBNAIL_SIDE = 50
 _EDGE_LEVEL = 0.6  # of the cell's level; margins glow at up to 0.45
 _SMALLEST_WAFER = 0.65  # of its picture's side
+_OFF_CENTRE = 0.16  # by how much one margin may be wider than the opposite one
 _SIZE_SLACK = 0.9  # a lit part this near to the expected size is the whole wafer
+_UNEVEN_GAPS = 0.8  # below this share, a strip is dead in every cell, and is no wide gap
 _HALF_CUT_ASPECT = 1.5
 # Reach from the wafer's outline, in shares of its side.
 _ALWAYS_CORNER, _MIRRORED_CORNER = 0.12, 0.36
@@ -64,7 +66,8 @@ def wafer_boxes(small: Picture, levels: Picture, shape: tuple[int, ...]) -> list
         [1 - lit[:, ::-1].argmax(axis=1) / lit.shape[1] for lit in (lit_rows, lit_cols)], 1
     )
     sizes = stops - starts
-    expected = _expected_size(sizes[levels >= 0.5 * np.median(levels)], shape)
+    lit = levels >= 0.5 * ranked(levels, 0.9)
+    expected = _expected_size(sizes[lit], np.minimum(starts, 1 - stops)[lit], shape)
     missing = np.where(sizes < _SIZE_SLACK * expected, expected - sizes, 0)
     # Grow into the wider margin first, which leaves the wafer as near the centre as it can be.
     before = np.clip((starts - (1 - stops) + missing) / 2, 0, missing)
@@ -75,13 +78,19 @@ def wafer_boxes(small: Picture, levels: Picture, shape: tuple[int, ...]) -> list
     ]
 
 
-def _expected_size(sizes: Picture, shape: tuple[int, ...]) -> Picture:
+def _expected_size(sizes: Picture, margins: Picture, shape: tuple[int, ...]) -> Picture:
+    """From each lit cell's height and width, and the narrower of its two margins along each."""
     typical = ranked(sizes.T, 0.7)
-    if len(sizes) >= 3:
-        return np.maximum(typical, _SMALLEST_WAFER)
-    is_square = max(shape) < _HALF_CUT_ASPECT * min(shape)
+    is_square = len(sizes) == 1 and max(shape) < _HALF_CUT_ASPECT * min(shape)
     largest = min(shape) / np.array(shape) if is_square else np.ones(2)
-    return np.asarray(largest * np.clip((typical / largest).max(), _SMALLEST_WAFER, 1))
+    axis = (typical / largest).argmax()
+    scale, centred = (typical / largest)[axis], 1 - 2 * ranked(margins[:, axis], 0.5)
+    if scale < centred - _OFF_CENTRE:
+        scale = centred
+    in_proportion = largest * min(max(scale, _SMALLEST_WAFER), 1)
+    if len(sizes) < 3:
+        return np.asarray(in_proportion)
+    return np.where(typical >= _UNEVEN_GAPS * in_proportion, typical, in_proportion)
 
 
 def own_shape(wafer: Picture, near: float) -> Picture:

@@ -1,0 +1,1 @@
+"""Tuning and measuring the defect-pixel and darkness checks."""
