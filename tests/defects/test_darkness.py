@@ -129,9 +129,11 @@ def test_the_two_cut_corners_of_a_half_cell_are_not_inactive(turns):
     assert darkness(single_cell(half))[0].measures["inactive_share"] == 0
 
 
-def test_real_dead_cells_are_dead_in_their_module_and_a_flat_one_alone():
+def test_real_dead_and_dim_cells_are_found_and_the_dead_one_also_alone():
     cells = [cv2.imread(str(c.path), cv2.IMREAD_GRAYSCALE) for c in elpv_cells() if c.module == 31]
-    dead = having(darkness(module_of(np.ones((6, 10)), cells=cells)), "dead_cell")
-    assert np.flatnonzero(dead).tolist() == [51, 52]
+    found = darkness(module_of(np.ones((6, 10)), cells=cells))
+    assert kinds(found[51].defects) == ["dead_cell"]
+    dark = having(found, "dead_cell") | having(found, "dark_cell")
+    assert np.flatnonzero(dark).tolist() == [51, 52, 57, 58, 59]
     alone = [darkness(single_cell(cell))[0] for cell in cells]
     assert np.flatnonzero(having(alone, "dead_cell")).tolist() == [51]
