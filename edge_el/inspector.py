@@ -1,4 +1,4 @@
-"""One frame in, one result for each module out. The command, the service and the library call this."""
+"""One frame in, one result for each module out. Every command and the library call this."""
 
 from __future__ import annotations
 

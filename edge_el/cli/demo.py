@@ -38,6 +38,7 @@ def run(args: argparse.Namespace) -> int:
     print("Images and labels: ELPV, by Buerhop-Lutz, Deitsch et al. (CC BY-NC-SA 4.0).")
     for sequence, (name, number) in enumerate(_MODULES.items(), 1):
         own = [cell for cell in cells if cell.module == number]
+        labelled = sum(cell.probability >= 0.5 for cell in own)
         pixels, _ = assemble_module(
             [read_frame(c.path).pixels for c in own], 6, 10, turn_degrees=1.5
         )
@@ -49,9 +50,7 @@ def run(args: argparse.Namespace) -> int:
         message.write_text("".join(result.to_json() + "\n" for result in results))
         for result in results:
             print(f"\n{summary(result)}")
-            print(
-                f"  labels   ELPV marks {sum(cell.probability >= 0.5 for cell in own)} cells defective"
-            )
+            print(f"  labels   ELPV marks {labelled} cells defective")
             print(f"  serial   {verdict_line(sequence, result.verdict).decode().strip()}")
             print(f"  MQTT     {result_topic('demo')} {_abridged(result)}")
         print(f"  in full  {message}\n  overlay  {overlay}")

@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
                 frame = read_frame(path)
                 results = inspector.inspect(frame)
             except FrameError as error:
-                frame, results = None, [Result(str(path), "error", (str(error),))]
+                frame, results = None, [Result(path.name, "error", (str(error),))]
             for result in results:
                 verdicts[result.verdict] += 1
                 tqdm.write(result.to_json() if args.json else summary(result, len(results) > 1))

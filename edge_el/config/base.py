@@ -22,6 +22,14 @@ class Section(BaseModel):
     )
 
 
+class KeyMistake(ValueError):
+    """Raised by a check across sections, to put the blame on one key and its line."""
+
+    def __init__(self, key: tuple[str, ...], message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 def config_folder(info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("folder", ""))
 

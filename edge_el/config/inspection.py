@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from edge_el.config.base import ConfigPath, Section, Share, config_folder
+from edge_el.config.base import ConfigPath, KeyMistake, Section, Share, config_folder
 from edge_el.config.defects import DefectsConfig
 from edge_el.config.electrical import BusbarsConfig, ElectricalConfig
 from edge_el.config.imaging import ImagingConfig
@@ -141,5 +141,5 @@ class InspectionConfig(Section):
             for key, limit in limits:
                 for word, (runs, setting) in checks.items():
                     if limit is not None and word in key and not runs:
-                        raise ValueError(f"recipe.{scope}.{key} needs {setting}")
+                        raise KeyMistake(("recipe", scope, key), f"this limit needs {setting}")
         return self

@@ -29,7 +29,7 @@ def read_config(path: Path, model: type[Model]) -> Model:
         text = read_text(path, MAX_BYTES)
     except DataError as error:
         raise ConfigError(str(error)) from error
-    document = _Document(path, text)
+    document = _Document(path, text, model)
     return check_config(document.values, model, path, document.lines)
 
 
@@ -46,7 +46,8 @@ def check_config(
     except ValidationError as error:
         fixes: dict[KeyPath, list[str]] = {}
         for mistake in error.errors():
-            key, value = _follow(mistake["loc"], values, mistake["type"] == "missing")
+            location = getattr(mistake.get("ctx", {}).get("error"), "key", mistake["loc"])
+            key, value = _follow(location, values, mistake["type"] == "missing")
             fixes.setdefault(key, []).append(_fix(mistake, key, value, model))
         messages = [
             _place(path, lines or {}, key) + printable("; or ".join(dict.fromkeys(found)))
@@ -58,7 +59,8 @@ def check_config(
 class _Document:
     """Plain values and the line of each key. Scalars stay text, so `station: 010` is not 8."""
 
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path, text: str, model: type[BaseModel]) -> None:
+        self._sections = {key[:-1] for key, _ in config_keys(model)}
         self._path = path
         self._count = 0
         self.lines: dict[KeyPath, int] = {}
@@ -106,6 +108,12 @@ class _Document:
                 raise self._error(line, f"{name} is set again after line {first}; keep one")
             self.lines[(*key, name)] = line + 1
             values[name] = self._value(value_node, (*key, name))
+            if values[name] is None and not value_node.value:
+                # A forgotten value must not switch a limit off, as an explicit null does.
+                if (*key, name) not in self._sections:
+                    problem = "has no value; give one, write null for none, or remove the line"
+                    raise self._error(line, f"{'.'.join(map(str, (*key, name)))} {problem}")
+                values[name] = {}
         return values
 
     def _error(self, line_index: int, message: str) -> ConfigError:

@@ -17,6 +17,7 @@ from torch import Tensor, nn
 from tqdm import tqdm
 
 from edge_el.errors import DataError
+from edge_el.imaging.decode import read_frame
 from edge_el.inference.preprocess import prepare_cell
 from edge_el_tools.cell_data import LabelledCell, load_cells
 from edge_el_tools.cell_metrics import accuracy, auc, best_threshold
@@ -211,4 +212,11 @@ def _has_bfloat16(device: torch.device) -> bool:
 
 
 def _read(cell: LabelledCell) -> NDArray[Any]:
-    return cv2.imread(str(cell.path), 0)
+    """As 8 bits at the size that the drawn faults are made for, so that large sets fit."""
+    pixels = read_frame(cell.path).pixels
+    if pixels.dtype != np.uint8:
+        pixels = cv2.convertScaleAbs(
+            pixels, alpha=250 / max(float(np.percentile(pixels, 99.9)), 1e-9)
+        )
+    method = cv2.INTER_AREA if min(pixels.shape) > _STORED_SIZE else cv2.INTER_LINEAR
+    return cv2.resize(pixels, (_STORED_SIZE, _STORED_SIZE), interpolation=method)

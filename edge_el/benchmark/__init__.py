@@ -1,0 +1,1 @@
+"""Timing of each stage on assembled frames, with the base install."""
