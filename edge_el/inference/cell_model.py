@@ -50,7 +50,7 @@ class CellOutputs:
 
     @property
     def scores(self) -> NDArray[np.float64]:
-        return np.asarray(0.5 + 0.5 * np.tanh(self.logits / 2))
+        return probability(self.logits)
 
 
 class CellStreams:
@@ -65,7 +65,8 @@ class CellStreams:
     def run(self, cells: Sequence[NDArray[Any]]) -> CellOutputs:
         """`cells` are grey images of any shape, gain and depth; at least one."""
         each = self._pool.map if self.threads > 1 and len(cells) > 1 else map
-        logits, embeddings = zip(*each(self._run_one, cells), strict=True)
+        answers = each(lambda index: self._run_one(cells[index]), range(len(cells)))
+        logits, embeddings = zip(*answers, strict=True)
         outputs = CellOutputs(np.array(logits), np.stack(embeddings))
         # NaN exceeds no limit, so it would pass.
         if not (np.isfinite(outputs.logits).all() and np.isfinite(outputs.embeddings).all()):
@@ -83,14 +84,18 @@ class CellModel(CellStreams):
         self.settings = self.bundle.settings_as(CellSettings)
         engine = open_engine(self.bundle, backend)
         wanted = (1, 3, self.settings.size, self.settings.size)
-        if not takes(engine, wanted):
+        if not _takes(engine, wanted):
             raise self.bundle.error(
                 f"its weights take {list(engine.input_shapes)}, and its manifest says {wanted}"
             )
         super().__init__(engine, self.settings, threads)
 
 
-def takes(engine: Engine, shape: tuple[int, ...]) -> bool:
+def probability(logits: NDArray[Any]) -> NDArray[np.float64]:
+    return np.asarray(0.5 + 0.5 * np.tanh(logits / 2))  # a sigmoid that cannot overflow
+
+
+def _takes(engine: Engine, shape: tuple[int, ...]) -> bool:
     return [len(own) for own in engine.input_shapes] == [len(shape)] and all(
         own in (None, length) for own, length in zip(engine.input_shapes[0], shape, strict=True)
     )

@@ -23,12 +23,18 @@ log = logging.getLogger(__name__)
 
 class OnnxEngine:
     def __init__(
-        self, model: bytes, provider: str = _CPU, provider_options: Mapping[str, Any] | None = None
+        self,
+        model: bytes,
+        provider: str = _CPU,
+        provider_options: Mapping[str, Any] | None = None,
+        session_options: Mapping[str, str] | None = None,
     ) -> None:
         options = onnxruntime.SessionOptions()
         # One stream on each core beats threads inside one cell, and the streams share the weights.
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _ONLY_FATAL_MESSAGES
+        for key, value in (session_options or {}).items():
+            options.add_session_config_entry(key, value)
         providers = [(provider, dict(provider_options or {}))]
         if provider == _TENSORRT:
             providers.append((_CUDA, {}))  # for the operators that TensorRT leaves

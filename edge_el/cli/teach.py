@@ -1,0 +1,105 @@
+"""edge-el teach"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from edge_el.errors import ConfigError, FrameError
+from edge_el.imaging.decode import read_frame
+from edge_el.imaging.files import image_files
+from edge_el.inference.reference import holds_reference
+from edge_el.inference.teaching import Lesson
+from edge_el.teacher import MAX_CELLS, Teacher
+from edge_el.text import printable
+
+_CELLS_NAMED = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("paths", nargs="+", type=Path, metavar="PATH", help="frames of good parts, or a folder")
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="default: the config's model.taught, or taught.json",
+    )
+    add(
+        "--false-reject",
+        type=_share,
+        default=0.05,
+        metavar="SHARE",
+        help="of good parts that may fail, such as 0.02 or 2%% (default: 5%%)",
+    )
+    shape = parser.add_mutually_exclusive_group()
+    shape.add_argument("--layout", metavar="ROWSxCOLS", help="as for inspect (default: detect)")
+    shape.add_argument("--cell", action="store_true", help="each image is one cropped cell")
+    add("--model", metavar="NAME|PATH", help="the model that will judge (default: b0)")
+    add("--config", type=Path, metavar="FILE", help="the station file that will use the result")
+
+
+def run(args: argparse.Namespace) -> int:
+    teacher = Teacher(args.config, "cell" if args.cell else args.layout, args.model)
+    out = args.out or teacher.taught_path or Path("taught.json")
+    if os.path.lexists(out) and not holds_reference(out):
+        raise ConfigError(f"{_shown(out)} exists and teach did not write it; choose another --out")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    for path in tqdm(image_files(args.paths), unit="frame", delay=1, leave=False, disable=None):
+        if len(teacher.cell_names) >= MAX_CELLS:
+            tqdm.write(f"Stopped before {_shown(path)}: {MAX_CELLS:,} cells are enough.")
+            break
+        try:
+            reason = teacher.show(read_frame(path))
+        except FrameError as error:
+            reason = str(error)
+        if reason:
+            tqdm.write(f"Left out {_shown(path)}: {printable(reason)}", sys.stderr)
+    lesson = teacher.lesson(args.false_reject)
+    parts, cells = len(teacher.modules), len(teacher.cell_names)
+    lesson.reference.save(out, {"parts": parts, "cells": cells, "false_reject": args.false_reject})
+    print(
+        f"Learnt from {parts} parts with {cells} cells, aiming to fail "
+        f"{100 * args.false_reject:g}% of good parts."
+    )
+    _print_limits(teacher, lesson)
+    print(f"Wrote {_shown(out)}.")
+    if out != teacher.taught_path:
+        print(f"To use it, add to the config:\n\nmodel:\n  taught: {_shown(out.resolve())}")
+    return 0
+
+
+def _print_limits(teacher: Teacher, lesson: Lesson) -> None:
+    taught, own = lesson.reference.reject_score, teacher.model.settings.reject_score
+    print(f"One cell now fails its part above a score of {taught:.3f} (untaught: {own:.3f}).")
+    scores = np.concatenate([module.scores for module in teacher.modules])
+    notes = {
+        "Not learnt, as they are unlike the rest": lesson.odd,
+        "The untaught model fails these, and cells like them will now pass": (
+            ~lesson.odd & (scores > own) & (scores <= taught)
+        ),
+    }
+    for note, chosen in notes.items():
+        if chosen.any():
+            print(f"{note} ({chosen.sum()}); check that they are good:")
+        for index in [i for i in np.argsort(-scores) if chosen[i]][:_CELLS_NAMED]:
+            print(f"  {printable(teacher.cell_names[index])}: score {scores[index]:.2f}")
+
+
+def _share(text: str) -> float:
+    try:
+        share = float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+        if 0.0001 <= share <= 0.5:
+            return share
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0.01% to 50%; write 0.02 or 2%")
+
+
+def _shown(path: Path) -> str:
+    return printable(str(path))

@@ -1,0 +1,52 @@
+"""The model card of a cell classifier, written from its manifest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+_ELPV = """\
+Trained on ELPV (Buerhop-Lutz, Deitsch et al., ZAE Bayern), split `{split}`. The images are
+CC BY-NC-SA 4.0, so these weights carry that licence: **no commercial use**. For a commercial line,
+train on your own cells. A cell counts as defective from a labelled probability of 0.5.
+"""
+_LITE0 = "Training started from the ImageNet weights of EfficientNet-Lite0 (Apache-2.0).\n"
+_LIMITS = """\
+It sees one cell at a time, at its own brightness, so it does not find a cell that is evenly dim.
+Its figures hold for cells like those it was measured on: measure it on yours with
+`edge-el-tools evaluate` before relying on it.
+"""
+
+
+def model_card(name: str, settings: Mapping[str, Any], about: Mapping[str, Any]) -> str:
+    training = about.get("training", {})
+    architecture = training.get("architecture", "network")
+    parts = [
+        f"# {name}\n",
+        f"An int8 {architecture} that gives the probability of a defect in one EL image of a solar "
+        f"cell.\nIts input is `{settings['input_form']}` at {settings['size']} px. A cell is "
+        f"called defective from {settings['threshold']},\nand fails its module above "
+        f"{settings['reject_score']}. Both were chosen on the val cells.\n",
+        _ELPV.format(**about)
+        if about.get("data") == "elpv"
+        else f"Calibrated and checked on `{about.get('data')}`.\n",
+    ]
+    if training.get("start") in ("auto", "lite0") and architecture.endswith(("_b0", "_lite0")):
+        parts.append(_LITE0)
+    rows = [
+        f"| {side} ({figures['cells']}) | {file} | {found['accuracy']:.1%} | {found['auc']:.3f} |\n"
+        for side, figures in about.get("figures", {}).items()
+        for file, found in (figures.get("files") or {"int8": figures["kinds"]["all"]}).items()
+    ]
+    parts.append("| Cells | File | Accuracy | AUC |\n|---|---|---|---|\n" + "".join(rows))
+    return "\n".join([*parts, _LIMITS])
+
+
+def rounded_figures(figures: Any) -> Any:
+    """Four decimals, and null for what could not be measured, as JSON has no NaN."""
+    if isinstance(figures, Mapping):
+        return {key: rounded_figures(value) for key, value in figures.items()}
+    if isinstance(figures, float):
+        return round(figures, 4) if math.isfinite(figures) else None
+    return figures

@@ -1,0 +1,55 @@
+"""Each int8 file beside its float parent, on the same cells and at the same threshold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_el.inference.cell_model import CellOutputs
+from edge_el.inference.engine import TENSORRT_FILE, TFLITE_FILE, Engine
+from edge_el.inference.litert_engine import LiteRtEngine
+from edge_el.inference.onnx_engine import OnnxEngine
+from edge_el_tools.cell_metrics import accuracy, auc
+
+
+@dataclass(frozen=True)
+class Comparison:
+    accuracy: float
+    auc: float
+    same_calls: float  # the share of cells called as the parent calls them
+    logit_error: float  # root mean square, over the deviation of the parent's logits
+    embedding_error: float  # likewise
+
+    def __str__(self) -> str:
+        return (
+            f"accuracy {self.accuracy:.1%}, AUC {self.auc:.3f}, same calls {self.same_calls:.1%}, "
+            f"logit error {self.logit_error:.1%}, embedding error {self.embedding_error:.1%}"
+        )
+
+
+def compare(
+    outputs: CellOutputs, parent: CellOutputs, defective: Sequence[bool], threshold: float
+) -> Comparison:
+    errors = [
+        np.linalg.norm(own - wanted) / max(np.linalg.norm(wanted - wanted.mean(axis=0)), 1e-12)
+        for own, wanted in (
+            (outputs.logits, parent.logits),
+            (outputs.embeddings, parent.embeddings),
+        )
+    ]
+    return Comparison(
+        accuracy(outputs.scores, defective, threshold),
+        auc(outputs.logits, defective),
+        accuracy(outputs.scores, parent.scores >= threshold, threshold),
+        *map(float, errors),
+    )
+
+
+def cpu_engine(name: str, model: bytes) -> Engine:
+    if name == TFLITE_FILE:
+        return LiteRtEngine(model)
+    if name == TENSORRT_FILE:  # round where the file says, and compute in float
+        return OnnxEngine(model, session_options={"session.disable_quant_qdq": "1"})
+    return OnnxEngine(model)

@@ -1,0 +1,61 @@
+"""The score above which one cell fails its module, chosen for module-level rates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.inference.cell_model import probability
+from edge_el_tools.cell_data import LabelledCell
+
+MODULE_CELLS, FAULTY_CELLS = 60, 3
+_FALSE_REJECT_TARGET, _ESCAPE_TARGET = 0.1, 0.2
+MIN_SOUND_CELLS_OF_A_MODULE = 10
+
+
+def sound_cells_by_module(cells: Sequence[LabelledCell]) -> list[list[int]]:
+    """Indices of the surely sound cells of each module; of all as one, without such groups."""
+    least = min(cell.probability for cell in cells)
+    groups: dict[str, list[int]] = {}
+    for index, cell in enumerate(cells):
+        if cell.probability == least and not cell.defective:
+            groups.setdefault(cell.group, []).append(index)
+    large = [group for group in groups.values() if len(group) >= MIN_SOUND_CELLS_OF_A_MODULE]
+    return large or [[index for group in groups.values() for index in group]]
+
+
+def surely_defective(cells: Sequence[LabelledCell]) -> list[int]:
+    most = max(cell.probability for cell in cells)
+    return [i for i, cell in enumerate(cells) if cell.probability == most and cell.defective]
+
+
+def choose_reject_score(
+    logits: NDArray[Any], cells: Sequence[LabelledCell], threshold: float
+) -> float:
+    """Leave the same margin to both targets: for sound modules, and for ones with three bad cells.
+
+    Each cell's logit is widened to a logistic bell, so that the tails go on past the few cells
+    that were seen and no single one decides.
+    """
+    limits = np.linspace(np.log(threshold / (1 - threshold)), max(logits.max(), 9), 600)
+    groups = sound_cells_by_module(cells)
+    width = _bandwidth(logits[np.concatenate(groups)])
+    sound = np.stack([_share_below(limits, logits[group], width) for group in groups])
+    faulty_logits = logits[surely_defective(cells)]
+    faulty = _share_below(limits, faulty_logits, _bandwidth(faulty_logits))
+    false_rejects = 1 - (sound**MODULE_CELLS).mean(axis=0)
+    escapes = faulty**FAULTY_CELLS * (sound ** (MODULE_CELLS - FAULTY_CELLS)).mean(axis=0)
+    worse = np.maximum(false_rejects / _FALSE_REJECT_TARGET, escapes / _ESCAPE_TARGET)
+    return float(np.median(probability(limits)[worse == worse.min()]))
+
+
+def _bandwidth(values: NDArray[Any]) -> float:
+    return max(1.06 * float(values.std() * len(values) ** -0.2), 1e-3)  # Scott's rule
+
+
+def _share_below(limits: NDArray[Any], values: NDArray[Any], deviation: float) -> NDArray[Any]:
+    scale = deviation * np.sqrt(3) / np.pi
+    return np.asarray(probability((limits[:, None] - values) / scale).mean(axis=1))
