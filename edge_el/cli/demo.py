@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         write_picture(args.out / f"{name}.png", pixels)
         frame = read_frame(args.out / f"{name}.png")
         results = inspector.inspect(frame)
-        overlay, message = args.out / f"{name}.overlay.jpg", args.out / f"{name}.json"
+        overlay, message = args.out / f"{name}.overlay.png", args.out / f"{name}.json"
         write_picture(overlay, draw_overlay(frame, results))
         message.write_text("".join(result.to_json() + "\n" for result in results))
         for result in results:

@@ -88,4 +88,4 @@ def test_the_demo_inspects_both_modules(tmp_path, capsys):
     assert ("PASS" in serial[0], "FAIL" in serial[1]) == (True, True)
     for name, verdict in (("sound", "pass"), ("cracked", "fail")):
         assert json.loads((tmp_path / f"{name}.json").read_text())["verdict"] == verdict
-        assert cv2.imread(str(tmp_path / f"{name}.overlay.jpg")).shape[1] > 1000
+        assert cv2.imread(str(tmp_path / f"{name}.overlay.png")).shape[1] > 1000

@@ -1,4 +1,4 @@
-"""Write docs/config.md from the schema: python -m edge_el_tools.config_reference > docs/config.md"""
+"""The text of docs/config.md, made from the schema."""
 
 from __future__ import annotations
 
