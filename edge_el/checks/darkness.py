@@ -6,7 +6,7 @@ from edge_el.checks.base import CellFindings, Findings, Module
 from edge_el.config.defects import DefectsConfig
 from edge_el.defects.brightness import dead_cells, expected_levels
 from edge_el.defects.inactive import inactive_areas
-from edge_el.defects.marks import Mark
+from edge_el.defects.marks import Mark, in_frame
 from edge_el.defects.wafer import WHOLE_WAFER, bright_levels, thumbnails, wafer_boxes
 
 # A dim cell is not inactive for being dim: its threshold is at most this share of its own level.
@@ -42,7 +42,7 @@ class DarknessCheck:
                     marks.insert(0, Mark("dark_cell", WHOLE_WAFER, 1.0))
             findings.append(
                 CellFindings(
-                    defects=tuple(mark.to_defect(cell, box) for mark in marks),
+                    defects=in_frame(marks, cell, box),
                     measures={"brightness": float(brightness[index]), "inactive_share": share},
                 )
             )

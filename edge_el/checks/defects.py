@@ -6,6 +6,7 @@ from edge_el.checks.base import CellFindings, Findings, Module
 from edge_el.config.defects import DefectsConfig
 from edge_el.defects.brightness import DEAD_BRIGHTNESS
 from edge_el.defects.cracks import find_cracks
+from edge_el.defects.marks import in_frame
 from edge_el.defects.patches import find_patches
 from edge_el.defects.pictures import Picture, fitted_size, resized
 from edge_el.defects.surface import SIDE, wafer_surface
@@ -40,4 +41,4 @@ class DefectsCheck:
             wafer = resized(original, fitted_size(original.shape, SIDE, _MIN_SIDE))
         surface = wafer_surface(wafer, level, zoom=max(wafer.shape) / max(original.shape))
         marks = find_cracks(surface, self._contrast) + find_patches(surface, self._contrast)
-        return CellFindings(defects=tuple(mark.to_defect(cell, box) for mark in marks))
+        return CellFindings(defects=in_frame(marks, cell, box))

@@ -21,6 +21,8 @@ _PATTERN_SHARE = 0.03  # one crack across the cell covers a third of this
 _RIM = 3
 _LOST_AT_AN_END = 3  # pixels, where one of the two sums runs off the line
 _RULED_SLOPE, _RULED_WOBBLE = 0.04, 1.0
+_WINDOW_Y, _WINDOW_X = np.divmod(np.arange(49), 7)
+_MOMENTS = np.stack([_WINDOW_X - 3, _WINDOW_Y - 3, np.ones(49)], axis=1).astype(np.float32)
 
 
 def find_cracks(surface: Surface, contrast: float) -> list[Mark]:
@@ -58,11 +60,9 @@ def _crack_pixels(surface: Surface, contrast: float) -> Picture | None:
         return None
     pixels = np.zeros(likely.shape, np.uint8)
     pixels[inner] = likely[inner] > floor
-    labels = cv2.connectedComponents(cv2.dilate(pixels, block(3, 3)))[1]
-    kept = np.flatnonzero(np.bincount(labels[inner][sure]) >= _CERTAIN_PIXELS)
-    if not len(kept):
-        return None
-    return np.asarray(pixels & np.isin(labels, kept, kind="sort"))
+    count, labels = cv2.connectedComponents(cv2.dilate(pixels, block(3, 3)))
+    kept = np.bincount(labels[inner][sure], minlength=count) >= _CERTAIN_PIXELS
+    return np.asarray(pixels & kept.take(np.asarray(labels, np.int32))) if kept.any() else None
 
 
 def _unless_a_pattern(support: Picture, floor: int) -> Picture:
@@ -93,17 +93,18 @@ def _centre_lines(pixels: Picture) -> Iterator[Picture]:
 
 
 def _from_a_tip(walk: Picture) -> Picture:
-    tip = int(np.square(walk - walk.mean(axis=0)).sum(axis=1).argmax())
+    tip = int(np.hypot(*(axis - axis.sum() / len(axis) for axis in walk.T)).argmax())
     return np.concatenate([walk[tip:], walk[:tip]])
 
 
 def _middles(pixels: Picture, points: Picture) -> Picture:
     """The centre of the line pixels within three pixels of each point."""
     padded = cv2.copyMakeBorder(pixels, 3, 3, 3, 3, cv2.BORDER_CONSTANT)
-    y, x = np.divmod(np.arange(49), 7)
     stride = padded.shape[1]
-    windows = padded.take((points[:, 1] * stride + points[:, 0])[:, None] + (y * stride + x))
-    sums = windows @ np.stack([x - 3, y - 3, np.ones(49)], axis=1).astype(np.float32)
+    windows = padded.take(
+        (points[:, 1] * stride + points[:, 0])[:, None] + (_WINDOW_Y * stride + _WINDOW_X)
+    )
+    sums = windows.astype(np.float32) @ _MOMENTS
     return np.asarray(points + sums[:, :2] / np.maximum(sums[:, 2:], 1), np.float32)
 
 
@@ -123,6 +124,7 @@ def _without_ruled_ends(line: Picture, wobble: float) -> Picture:
 
 
 def _lengthened(line: Picture) -> Picture:
-    outwards = line[[0, -1]] - line[[1, -2]]
-    line[[0, -1]] += outwards * (_LOST_AT_AN_END / np.maximum(np.hypot(*outwards.T), 1))[:, None]
+    for end, before in ((0, 1), (-1, -2)):
+        outwards = line[end] - line[before]
+        line[end] += outwards * (_LOST_AT_AN_END / max(math.hypot(*outwards), 1))
     return line

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, islice
 
 import cv2
 import numpy as np
@@ -21,18 +25,37 @@ class Mark:
     points: Picture  # (n, 2): x and y as shares of the wafer's width and height
     area: float | None = None  # share of the wafer; None for a line
 
-    def to_defect(self, cell: CellImage, box: Box) -> Defect:
-        rows, cols = box.slices(cell.pixels.shape)
-        size = (cols.stop - cols.start, rows.stop - rows.start)
-        points = self.points * size + (cols.start - 0.5, rows.start - 0.5)
-        if self.area is None:
-            along = np.append(0, np.hypot(*np.diff(points, axis=0).T).cumsum())
-            centre = [np.interp(along[-1] / 2, along, axis) for axis in points.T]
-            length = float(along[-1] / max(size))
+
+def in_frame(marks: Sequence[Mark], cell: CellImage, box: Box) -> tuple[Defect, ...]:
+    """The marks of the wafer in this box of the cell, as defects in the frame's pixels."""
+    if not marks:
+        return ()
+    rows, cols = box.slices(cell.pixels.shape)
+    size = np.array([cols.stop - cols.start, rows.stop - rows.start])
+    origin = np.array([cols.start, rows.start]) - 0.5
+    points: list[list[float]] = []
+    lengths = []
+    for mark in marks:
+        outline = (mark.points * size + origin).tolist()
+        if mark.area is None:
+            length, centre = _length_and_middle(outline)
+            lengths.append(length / int(size.max()))
         else:
-            centre, length = points.mean(axis=0), None
-        position, *outline = cell.to_frame(np.vstack([centre, points]))
-        return Defect(self.kind, position, length, self.area, tuple(outline))
+            centre = [sum(axis) / len(outline) for axis in zip(*outline, strict=True)]
+            lengths.append(0.0)
+        points += [centre, *outline]
+    placed = iter(cell.to_frame(np.array(points)))  # one call, as each costs more than its points
+    return tuple(
+        Defect(m.kind, next(placed), length or None, m.area, tuple(islice(placed, len(m.points))))
+        for m, length in zip(marks, lengths, strict=True)
+    )
+
+
+def _length_and_middle(line: list[list[float]]) -> tuple[float, list[float]]:
+    along = [0.0, *accumulate(map(math.dist, line, line[1:]))]
+    end = max(bisect_left(along, along[-1] / 2), 1)
+    share = (along[-1] / 2 - along[end - 1]) / max(along[end] - along[end - 1], 1e-9)
+    return along[-1], [a + share * (b - a) for a, b in zip(line[end - 1], line[end], strict=True)]
 
 
 def line_mark(points: Picture, shape: tuple[int, ...]) -> Mark:
