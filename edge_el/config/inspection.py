@@ -68,7 +68,7 @@ class CellLimits(Section):
     """Their total length, in cell widths."""
     max_inactive_share: Share | None = 0.2
     """The share of the cell that gives no light."""
-    min_brightness: Share | None = None
+    min_brightness: Share | None = 0.5
     """Brightness, where its neighbours have 1. A dead cell fails whatever is set here."""
     max_weak_busbars: NonNegativeInt | None = None
     """Busbars that carry too little current."""
