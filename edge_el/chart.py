@@ -27,7 +27,7 @@ def blank_page(width: int, height: int) -> NDArray[np.uint8]:
 def write(
     page: NDArray[Any], text: str, x: float, y: float, colour: Colour = INK, anchor: float = 0
 ) -> None:
-    """`anchor` is 0 for text that starts at x, 0.5 for text centred there and 1 if it ends there."""
+    """`anchor` is 0 for text that starts at x, 0.5 if centred there and 1 if it ends there."""
     text = text.encode("ascii", "backslashreplace").decode()  # OpenCV 4 draws nothing else
     width = cv2.getTextSize(text, _FONT, _FONT_SCALE, 1)[0][0]
     origin = (round(x - anchor * width), round(y))

@@ -90,6 +90,8 @@ def find_pattern(depth: Plane, light: Plane) -> Pattern | None:
     is_peak[1:] &= depth[1:] > depth[:-1]
     inner = np.sort((depth * is_peak)[SAMPLES // 10 : -SAMPLES // 10])
     peaks = np.flatnonzero(is_peak & (depth > _FAINT * inner[-2]))  # not fingers beside busbars
+    if np.count_nonzero(depth[peaks] > inner[-2] / 2) > MAX_BUSBARS + 2:  # fingers alone
+        return None
     peaks = np.sort(peaks[np.argsort(-depth[peaks])[: MAX_BUSBARS + 4]])
     at_peaks = depth * is_peak
     exact, near = at_peaks.tolist(), widened(at_peaks, 3).tolist()

@@ -112,7 +112,7 @@ def _shading(
 
 @cache
 def _sibling_weights(count: int) -> NDArray[Any]:
-    """Column k averages busbar k's neighbours and its mirror twin, as outer and inner ones differ."""
+    """Column k averages busbar k's neighbours and, as outer ones differ, its mirror twin."""
     weights = np.zeros((count, count))
     for busbar in range(count):
         neighbours = [k for k in (busbar - 1, busbar + 1) if 0 <= k < count] or [busbar]

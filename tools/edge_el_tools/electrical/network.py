@@ -59,7 +59,7 @@ def sound_cell(busbars: int, finger_ohm: float = 0.002, solder_ohm: float = 0.00
 
 
 def glow(cell: CellNetwork, current_a: float = PHOTOCURRENT_A) -> Values:
-    """(ROWS, COLS): the light that each node gives in the dark at this current, with a mean of 1."""
+    """(ROWS, COLS): each node's light when driven at this current, with a mean of 1."""
     junction = _driven(cell, current_a)[0]
     light = np.exp((junction - junction.max()) / THERMAL_VOLTAGE)
     return np.asarray(light / light.mean())
