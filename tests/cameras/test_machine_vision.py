@@ -234,5 +234,5 @@ def test_packings_agree_with_harvesters(pixel_format):
 def test_row_padding_is_dropped():
     rows = np.pad(CELL.astype("<u2") * 16, ((0, 0), (0, 2)), constant_values=9999)
     assert np.array_equal(
-        unpack(rows.tobytes(), "Mono12", 300, 300, 4).pixels, CELL * np.uint16(16)
+        unpack(rows.tobytes(), "Mono12", 300, 300, 4).pixels, CELL.astype(int) * 16
     )

@@ -139,7 +139,7 @@ def test_v4l2_y16_keeps_its_depth(tmp_path, monkeypatch):
     device.touch()
     monkeypatch.setattr(cv2, "VideoCapture", lambda *_: driver)
     camera = make_camera(V4l2Config(kind="v4l2", device=device, pixel_format="Y16", exposure_ms=25))
-    assert np.array_equal(camera.grab(WAIT).frame.pixels, CELL * np.uint16(16))
+    assert np.array_equal(camera.grab(WAIT).frame.pixels, CELL.astype(int) * 16)
     camera.close()
     assert driver.settings[cv2.CAP_PROP_FOURCC] == int.from_bytes(b"Y16 ", "little")
     assert driver.settings[cv2.CAP_PROP_EXPOSURE] == 250

@@ -64,7 +64,7 @@ def speed():
     pixels.flat[::9973] = 255
     grid = Grid(corners)
     for scale in (np.uint8(1), np.uint16(16), np.float32(1)):
-        frame = frame_from_array(pixels * scale)
+        frame = frame_from_array(pixels.astype(scale.dtype) * scale)
         for step, arguments in (
             (Corrector(CONFIG).correct, (frame,)),
             (frame_fault, (frame, CONFIG)),

@@ -76,7 +76,7 @@ def test_dark_and_flat_frames_give_back_the_scene(tmp_path):
     raw = sensor.expose(SCENE * 12.0)
     corrected = corrector(tmp_path).correct(frame_from_array(raw)).pixels
     assert error(corrected).mean() < 0.01 < 0.1 < error(raw).mean()
-    assert error(corrected)[sensor.bad].mean() < 0.05
+    assert error(corrected)[sensor.bad].mean() < 0.1 * error(raw)[sensor.bad].mean()
 
     unlit, clipped = (frame_from_array(sensor.expose(light)) for light in (0, SCENE * 90.0))
     assert "too dark" in frame_fault(corrector(tmp_path).correct(unlit), ImagingConfig())

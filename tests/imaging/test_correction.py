@@ -35,7 +35,7 @@ def test_hot_pixels_go_and_nothing_else_changes():
     assert Corrector(ImagingConfig(remove_hot_pixels=False)).correct(frame) is frame
 
 
-@pytest.mark.parametrize("scale", [np.uint16(16), np.uint16(257), np.float32(1 / 255)])
+@pytest.mark.parametrize("scale", [np.uint16([16]), np.uint16([257]), np.float32([1 / 255])])
 def test_the_same_pixels_go_at_every_depth(scale):
     pixels, _ = with_hot_pixels(noisy(real_module()[0], 3))
     assert np.array_equal(remove_hot_pixels(pixels * scale), remove_hot_pixels(pixels) * scale)

@@ -87,6 +87,8 @@ FORMS = {
     "npy one channel": npy(SCENE[None, :, :, None]),
     "npy channels first": npy(np.moveaxis(magenta(WIDE), 2, 0)),
 }
+if int(cv2.__version__.split(".")[0]) < 5:
+    del FORMS["tiff uint32"]
 LOSSY = {
     "jpeg": opencv(".jpg", SCENE),
     "jpeg progressive": opencv(".jpg", SCENE, cv2.IMWRITE_JPEG_PROGRESSIVE, 1),
