@@ -5,9 +5,8 @@ from __future__ import annotations
 import logging
 import math
 import os
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
@@ -17,19 +16,17 @@ from numpy.typing import NDArray
 from edge_el.checks.base import CellFindings, Check, Module
 from edge_el.checks.classifier import ClassifierCheck
 from edge_el.checks.registry import image_checks
-from edge_el.config import Config, load_config
-from edge_el.config.inspection import InspectionConfig
-from edge_el.config.reader import check_config
+from edge_el.config import ConfigSource, resolve_config
 from edge_el.errors import ConfigError, EdgeElError, FrameError
 from edge_el.frame import Frame
-from edge_el.imaging.cells import CellImage, cut_cells, whole_frame_grid
+from edge_el.imaging.cells import CellImage, cut_cells, grids_in, whole_frame_grid
 from edge_el.imaging.correction import Corrector
 from edge_el.imaging.decode import frame_from_array
 from edge_el.imaging.quality import frame_fault, module_fault
-from edge_el.layout import find_grids
 from edge_el.layout.grid import Grid
 from edge_el.result import Cell, Layout, Point, Result
 from edge_el.rules import Breach, cell_breaches, thermal_breaches
+from edge_el.stopwatch import Stopwatch
 
 _log = logging.getLogger(__name__)
 
@@ -44,13 +41,14 @@ class Inspector:
 
     def __init__(
         self,
-        config: InspectionConfig | Mapping[str, Any] | str | os.PathLike[str] | None = None,
+        config: ConfigSource = None,
         *,
         layout: str | tuple[int, int] | None = None,
         model: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.config = _overridden(config, layout, model)
+        self.config = resolve_config(config, layout, model)
         self._corrector = Corrector(self.config.imaging)
+        self._image_thread = ThreadPoolExecutor(1, "checks")
         self._checks: list[Check]
         if self.config.mode == "thermal":
             from edge_el.checks.thermal import ThermalCheck
@@ -66,7 +64,7 @@ class Inspector:
     def inspect(self, frame: Frame | NDArray[Any]) -> list[Result]:
         """Judge each module in the frame. Never empty: what cannot be judged is an `error`."""
         source = frame.source if isinstance(frame, Frame) else ""
-        clock = _Stopwatch()
+        clock = Stopwatch()
         try:
             results = self._judge_frame(frame, clock)
         except Exception as error:
@@ -84,7 +82,7 @@ class Inspector:
         for check in self._checks:
             check.run(Module(grid, [CellImage(0, 0, pixels, grid.corners[0, 0])]))
 
-    def _judge_frame(self, given: Frame | NDArray[Any], clock: _Stopwatch) -> list[Result]:
+    def _judge_frame(self, given: Frame | NDArray[Any], clock: Stopwatch) -> list[Result]:
         with clock.stage("imaging"):
             frame = _checked(given)
             if self.config.mode == "el":
@@ -94,7 +92,7 @@ class Inspector:
         if self.config.mode == "thermal":
             return [self._judge_thermal(frame, clock)]
         with clock.stage("layout"):
-            grids = self._grids(frame)
+            grids = grids_in(frame.pixels, self.config.layout)
         results = []
         for grid in grids:
             try:
@@ -108,29 +106,14 @@ class Inspector:
                 )
         return results
 
-    def _grids(self, frame: Frame) -> list[Grid]:
-        layout = self.config.layout
-        if layout == "cell":
-            return [whole_frame_grid(frame.pixels)]
-        grids = find_grids(frame.pixels, None if layout == "auto" else layout)
-        if not grids:
-            raise FrameError(
-                "no grid of cells was found; check that the module is powered and in view, "
-                "or use --cell (layout: cell) for single cropped cells"
-            )
-        return grids
-
-    def _judge_module(self, frame: Frame, grid: Grid, clock: _Stopwatch) -> Result:
+    def _judge_module(self, frame: Frame, grid: Grid, clock: Stopwatch) -> Result:
         if grid.doubt:
             raise FrameError(grid.doubt)
         with clock.stage("cells"):
             module = Module(grid, cut_cells(frame.pixels, grid))
             if fault := module_fault(frame, grid, module.cells, self.config.imaging):
                 raise FrameError(fault)
-        findings = []
-        for check in self._checks:
-            with clock.stage(check.name):
-                findings.append(check.run(module).cells)
+        findings = self._findings(module, clock)
         cells = [
             self._cell(image.row, image.col, grid, found)
             for image, *found in zip(module.cells, *findings, strict=True)
@@ -140,7 +123,23 @@ class Inspector:
         marked = tuple(replace(cell, rejected=(cell.row, cell.col) in rejected) for cell in cells)
         return replace(_judged(breaches), layout=_layout(grid), cells=marked)
 
-    def _judge_thermal(self, frame: Frame, clock: _Stopwatch) -> Result:
+    def _findings(self, module: Module, clock: Stopwatch) -> list[Sequence[CellFindings]]:
+        """The image checks hold the interpreter and the network does not, so they run at once."""
+
+        def timed(check: Check) -> Sequence[CellFindings]:
+            with clock.stage(check.name):
+                return check.run(module).cells
+
+        if self.config.model.threads == 1:
+            return [timed(check) for check in self._checks]
+        classifier, *others = self._checks
+        running = [self._image_thread.submit(timed, check) for check in others]
+        try:
+            return [timed(classifier), *(check.result() for check in running)]
+        finally:
+            wait(running)
+
+    def _judge_thermal(self, frame: Frame, clock: Stopwatch) -> Result:
         grid = whole_frame_grid(frame.pixels)
         pixels = frame.pixels.astype(np.float32) / np.float32(frame.full_scale or 1)
         with clock.stage("classifier"):
@@ -181,41 +180,6 @@ class Inspector:
 
     def _in_input(self, points: Any) -> tuple[Point, ...]:
         return tuple((x, y) for x, y in self._corrector.to_input(np.asarray(points)).tolist())
-
-
-class _Stopwatch:
-    def __init__(self) -> None:
-        self._start = time.perf_counter()
-        self._stages: dict[str, float] = {}
-
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
-        try:
-            yield
-        finally:
-            self._stages[name] = self._stages.get(name, 0) + (time.perf_counter() - start) * 1000
-
-    def finish(self) -> dict[str, float]:
-        return {**self._stages, "total": (time.perf_counter() - self._start) * 1000}
-
-
-def _overridden(given: Any, layout: Any, model: str | os.PathLike[str] | None) -> InspectionConfig:
-    config: InspectionConfig
-    if isinstance(given, InspectionConfig):
-        config = given
-    elif isinstance(given, str | os.PathLike):
-        config = load_config(os.fspath(given))
-    else:
-        config = check_config(given or {}, Config)
-    changes: dict[str, Any] = {}
-    if layout is not None:
-        changes["layout"] = check_config({"layout": layout}, InspectionConfig).layout
-    if model is not None and config.mode == "thermal":
-        changes["thermal"] = config.thermal.model_copy(update={"model": os.fspath(model)})
-    elif model is not None:
-        changes["model"] = config.model.model_copy(update={"name": os.fspath(model)})
-    return config.model_copy(update=changes)
 
 
 def _refuse_unknown_classes(listed: Sequence[str], known: Sequence[str]) -> None:

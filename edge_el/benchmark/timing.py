@@ -7,12 +7,18 @@ import re
 import subprocess
 import sys
 import time
+import timeit
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from edge_el.checks.base import Module
+from edge_el.checks.classifier import ClassifierCheck
+from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import EdgeElError
+from edge_el.frame import Frame
+from edge_el.imaging.cells import cut_cells, grids_in
 from edge_el.imaging.decode import read_frame
 from edge_el.inspector import Inspector
 
@@ -46,7 +52,16 @@ def _measure(frame: str, runs: int, model: str | None, config: str | None) -> di
         "p95_ms": {stage: round(float(np.percentile(ms, 95)), 1) for stage, ms in stages.items()},
         "first_verdict_s": first_verdict,
         "peak_mb": _peak_megabytes(),
+        "classifier_alone_ms": _classifier_alone_ms(inspector.config, picture, runs),
     }
+
+
+def _classifier_alone_ms(config: InspectionConfig, frame: Frame, runs: int) -> float:
+    """Within an inspection it shares the cores with the other checks, and so seems slower."""
+    grid = grids_in(frame.pixels, config.layout)[0]
+    module, classifier = Module(grid, cut_cells(frame.pixels, grid)), ClassifierCheck(config.model)
+    seconds = timeit.repeat(lambda: classifier.run(module), number=1, repeat=runs + 1)
+    return round(float(np.median(seconds[1:])) * 1000, 1)
 
 
 def _peak_megabytes() -> int | None:

@@ -1,9 +1,24 @@
-"""Argument types that several subcommands share."""
+"""Options and argument types that several subcommands share."""
 
 from __future__ import annotations
 
 import argparse
 import math
+
+
+def add_layout_options(parser: argparse.ArgumentParser) -> None:
+    """Either option sets `layout`, in the form of the config's key."""
+    shape = parser.add_mutually_exclusive_group()
+    shape.add_argument(
+        "--layout", metavar="ROWSxCOLS", help="as they lie in the image (default: detect)"
+    )
+    shape.add_argument(
+        "--cell",
+        dest="layout",
+        action="store_const",
+        const="cell",
+        help="each image is one cell, already cropped",
+    )
 
 
 def positive_int(text: str) -> int:

@@ -55,10 +55,11 @@ def _table(measured: dict[str, Any]) -> str:
     lines += [
         f"  {stage:12}{ms:10.1f}{measured['p95_ms'][stage]:10.1f}" for stage, ms in median.items()
     ]
-    lines.append(
-        f"  {median['total'] / median['classifier']:.2f} x the classifier; first verdict after "
-        f"{measured['first_verdict_s']} s; peak memory {measured['peak_mb']} MB"
-    )
+    alone = measured["classifier_alone_ms"]
+    lines += [
+        f"  {median['total'] / alone:.2f} x the classifier, which takes {alone:.0f} ms alone",
+        f"  first verdict after {measured['first_verdict_s']} s, peak {measured['peak_mb']} MB",
+    ]
     if baseline := measured.get("baseline_ms"):
         lines.append(
             f"  {baseline / median['total']:.1f} x faster than the baseline's {baseline:.0f} ms"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from edge_el.cli.arguments import add_layout_options
 from edge_el.cli.dispatch import EXIT_STATUS
 from edge_el.cli.pictures import Pictures
 from edge_el.cli.summary import summary
@@ -23,13 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 all pass, 1 some fail, 2 bad usage or config, 3 some error."
     add = parser.add_argument
     add("paths", nargs="+", type=Path, metavar="PATH", help="an image, or a folder of images")
-    shape = parser.add_mutually_exclusive_group()
-    shape.add_argument(
-        "--layout", metavar="ROWSxCOLS", help="as they lie in the image (default: detect)"
-    )
-    shape.add_argument(
-        "--cell", action="store_true", help="each image is one cell, already cropped"
-    )
+    add_layout_options(parser)
     add("--model", metavar="NAME|PATH", help="b0 (the default), lite0, or a bundle's folder")
     add("--config", type=Path, metavar="FILE", help="a station file, for its recipe and model")
     add("--json", action="store_true", help="print one JSON object for each module")
@@ -44,9 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inspector = Inspector(
-        args.config, layout="cell" if args.cell else args.layout, model=args.model
-    )
+    inspector = Inspector(args.config, layout=args.layout, model=args.model)
     files = image_files(args.paths)
     pictures = Pictures(args.overlay, args.report, args.views, inputs=files)
     verdicts: Counter[str] = Counter()

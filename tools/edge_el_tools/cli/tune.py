@@ -8,9 +8,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from edge_el.config import load_config
-from edge_el.config.inspection import InspectionConfig
-from edge_el.config.reader import check_config
+from edge_el.cli.arguments import add_layout_options
+from edge_el.config import resolve_config
 from edge_el.errors import ConfigError
 from edge_el_tools.defects.masks import paired_files
 from edge_el_tools.defects.pixel_score import TOLERANCE
@@ -28,9 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MASKS",
         help="their masks: the same names and sizes, black with the defects in white",
     )
-    shape = parser.add_mutually_exclusive_group()
-    shape.add_argument("--layout", metavar="ROWSxCOLS", help="as for edge-el inspect")
-    shape.add_argument("--cell", action="store_true", help="each image is one cropped cell")
+    add_layout_options(parser)
     add("--config", type=Path, metavar="FILE", help="a station file, for its layout and imaging")
     add(
         "--tolerance",
@@ -45,10 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not 0 <= args.tolerance <= _MAX_TOLERANCE:
         raise ConfigError(f"--tolerance is in cell widths, from 0 to {_MAX_TOLERANCE}")
-    config = load_config(args.config) if args.config else InspectionConfig()
-    if args.cell or args.layout:
-        layout = check_config({"layout": args.layout or "cell"}, InspectionConfig).layout
-        config = config.model_copy(update={"layout": layout})
+    config = resolve_config(args.config, args.layout)
     pairs = paired_files(args.images, args.masks)
     progress = tqdm(pairs, unit="image", delay=1, leave=False, disable=None)
     scores = score_contrasts(progress, config, args.tolerance)

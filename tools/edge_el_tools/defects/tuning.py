@@ -12,12 +12,11 @@ from edge_el.checks.base import Module
 from edge_el.checks.defects import DefectsCheck
 from edge_el.config.defects import DefectsConfig
 from edge_el.config.inspection import InspectionConfig
-from edge_el.errors import DataError
+from edge_el.errors import DataError, FrameError
 from edge_el.frame import Frame
-from edge_el.imaging.cells import cut_cells, whole_frame_grid
+from edge_el.imaging.cells import cut_cells, grids_in
 from edge_el.imaging.correction import Corrector
 from edge_el.imaging.decode import read_frame
-from edge_el.layout import find_grids
 from edge_el.text import printable
 from edge_el_tools.defects.masks import read_mask
 from edge_el_tools.defects.pixel_score import PixelScore, defect_mask, pixel_score
@@ -66,13 +65,10 @@ def best_contrast(scores: Mapping[float, PixelScore]) -> float:
 
 
 def _modules(frame: Frame, config: InspectionConfig) -> list[Module]:
-    layout = config.layout
-    if layout == "cell":
-        grids = [whole_frame_grid(frame.pixels)]
-    else:
-        grids = find_grids(frame.pixels, None if layout == "auto" else layout)
-    doubts = [grid.doubt for grid in grids if grid.doubt]
-    if doubts or not grids:
-        cause = doubts[0] if doubts else "no grid of cells was found; give --layout or --cell"
-        raise DataError(f"{printable(frame.source)}: {cause}")
+    try:
+        grids = grids_in(frame.pixels, config.layout)
+        if doubts := [grid.doubt for grid in grids if grid.doubt]:
+            raise FrameError(doubts[0])
+    except FrameError as error:
+        raise DataError(f"{printable(frame.source)}: {error}") from error
     return [Module(grid, cut_cells(frame.pixels, grid)) for grid in grids]
