@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from edge_el.cli.arguments import add_layout_options
 from edge_el.errors import ConfigError, FrameError
 from edge_el.imaging.decode import read_frame
 from edge_el.imaging.files import image_files
@@ -37,15 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="of good parts that may fail, such as 0.02 or 2%% (default: 5%%)",
     )
-    shape = parser.add_mutually_exclusive_group()
-    shape.add_argument("--layout", metavar="ROWSxCOLS", help="as for inspect (default: detect)")
-    shape.add_argument("--cell", action="store_true", help="each image is one cropped cell")
+    add_layout_options(parser)
     add("--model", metavar="NAME|PATH", help="the model that will judge (default: b0)")
     add("--config", type=Path, metavar="FILE", help="the station file that will use the result")
 
 
 def run(args: argparse.Namespace) -> int:
-    teacher = Teacher(args.config, "cell" if args.cell else args.layout, args.model)
+    teacher = Teacher(args.config, args.layout, args.model)
     out = args.out or teacher.taught_path or Path("taught.json")
     if os.path.lexists(out) and not holds_reference(out):
         raise ConfigError(f"{_shown(out)} exists and teach did not write it; choose another --out")

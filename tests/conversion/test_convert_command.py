@@ -116,3 +116,9 @@ def test_mistakes_in_the_call_are_named(convert, tmp_path, capsys):
     assert "quantized already" in message(tmp_path / "out/model.onnx", "--input-form", "grey")
     (tmp_path / "out" / "manifest.json").unlink()
     assert "holds other files" in message(model)
+
+
+def test_a_checkpoint_of_train_electrical_goes_to_its_own_converter(tmp_path, capsys):
+    torch.save({"task": "electrical", "format": 99}, tmp_path / "model.pt")
+    assert main(["convert", str(tmp_path), "--out", str(tmp_path / "out")]) == 3
+    assert "has format 99" in capsys.readouterr().err

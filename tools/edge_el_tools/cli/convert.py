@@ -7,6 +7,7 @@ import os
 from dataclasses import asdict
 from pathlib import Path
 
+from edge_el.checks.electrical import TASK as ELECTRICAL_TASK
 from edge_el.cli.arguments import positive_float
 from edge_el.errors import ConfigError
 from edge_el.inference.bundle import MANIFEST
@@ -39,11 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from edge_el_tools.conversion.convert import Margin, convert  # onnx is slow to import
-    from edge_el_tools.conversion.parent import load_parent
+    from edge_el_tools.conversion.parent import load_parent, model_file
 
     if args.out.exists() and not (args.out / MANIFEST).exists() and os.listdir(args.out):
         raise ConfigError(f"{args.out} holds other files and no bundle; choose another --out")
-    parent = load_parent(args.model, args.input_form)
+    path = model_file(args.model)
+    if path.suffix.lower() != ".onnx" and _converted_as_electrical(path, args.out):
+        print(f"Wrote {args.out}. Name it as electrical.model in the config.")
+        return 0
+    parent = load_parent(path, args.input_form)
     source = cell_source(args, asdict(parent.recipe) if parent.recipe else {})
     margin = Margin(args.max_accuracy_loss / 100, args.max_auc_loss)
     settings = convert(parent, source, args.out, margin, args.tensorrt).settings
@@ -52,3 +57,14 @@ def run(args: argparse.Namespace) -> int:
         f"{settings['reject_score']}. Next: edge-el-tools evaluate {args.out}"
     )
     return 0
+
+
+def _converted_as_electrical(checkpoint: Path, out: Path) -> bool:
+    from edge_el_tools.training.checkpoint import read_torch_file  # an ONNX file needs no torch
+
+    if read_torch_file(checkpoint).get("task") != ELECTRICAL_TASK:
+        return False
+    from edge_el_tools.electrical.export import convert_electrical
+
+    convert_electrical(checkpoint, out)
+    return True

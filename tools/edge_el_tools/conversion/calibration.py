@@ -22,12 +22,12 @@ class Spread:
 
     lows: NDArray[Any]  # (cells, channels)
     highs: NDArray[Any]
-    means: NDArray[Any]
+    mean: NDArray[Any]  # (channels,)
     covariance: NDArray[Any] | None  # (channels, channels), where a 1x1 convolution reads it
 
     def scaled(self, gains: NDArray[Any]) -> Spread:
         covariance = None if self.covariance is None else self.covariance * np.outer(gains, gains)
-        return Spread(self.lows * gains, self.highs * gains, self.means * gains, covariance)
+        return Spread(self.lows * gains, self.highs * gains, self.mean * gains, covariance)
 
 
 def measure_spreads(graph: Graph, inputs: Iterable[NDArray[Any]]) -> dict[str, Spread]:
@@ -58,5 +58,5 @@ def measure_spreads(graph: Graph, inputs: Iterable[NDArray[Any]]) -> dict[str, S
         if name in mixed:
             centred = np.concatenate(samples.pop(name), axis=1) - means.mean(axis=0)[:, None]
             covariance = centred @ centred.T / centred.shape[1]
-        spreads[name] = Spread(lows, highs, means, covariance)
+        spreads[name] = Spread(lows, highs, means.mean(axis=0), covariance)
     return spreads

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_el.inference.cell_model import CellOutputs
 from edge_el.inference.engine import TENSORRT_FILE, TFLITE_FILE, Engine
 from edge_el.inference.litert_engine import LiteRtEngine
 from edge_el.inference.onnx_engine import OnnxEngine
 from edge_el_tools.cell_metrics import accuracy, auc
+
+_SURE_LOGIT = 4  # past scores of 2 % and 98 %, a change decides nothing
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,12 @@ class Comparison:
 def compare(
     outputs: CellOutputs, parent: CellOutputs, defective: Sequence[bool], threshold: float
 ) -> Comparison:
-    errors = [
-        np.linalg.norm(own - wanted) / max(np.linalg.norm(wanted - wanted.mean(axis=0)), 1e-12)
-        for own, wanted in (
-            (outputs.logits, parent.logits),
-            (outputs.embeddings, parent.embeddings),
-        )
-    ]
     return Comparison(
         accuracy(outputs.scores, defective, threshold),
         auc(outputs.logits, defective),
         accuracy(outputs.scores, parent.scores >= threshold, threshold),
-        *map(float, errors),
+        _error(*(each.logits.clip(-_SURE_LOGIT, _SURE_LOGIT) for each in (outputs, parent))),
+        _error(outputs.embeddings, parent.embeddings),
     )
 
 
@@ -53,3 +51,8 @@ def cpu_engine(name: str, model: bytes) -> Engine:
     if name == TENSORRT_FILE:  # round where the file says, and compute in float
         return OnnxEngine(model, session_options={"session.disable_quant_qdq": "1"})
     return OnnxEngine(model)
+
+
+def _error(found: NDArray[Any], wanted: NDArray[Any]) -> float:
+    spread = float(np.linalg.norm(wanted - wanted.mean(axis=0)))
+    return float(np.linalg.norm(found - wanted)) / max(spread, 1e-12)

@@ -22,7 +22,6 @@ from edge_el.inference.preprocess import prepare_cell
 from edge_el_tools.cell_data import LabelledCell
 from edge_el_tools.cell_metrics import best_threshold
 from edge_el_tools.cell_source import CellPixels, CellSource, side_of
-from edge_el_tools.conversion.bias_correction import with_corrected_biases
 from edge_el_tools.conversion.calibration import measure_spreads
 from edge_el_tools.conversion.card import model_card, rounded_figures
 from edge_el_tools.conversion.comparison import Comparison, compare, cpu_engine
@@ -36,7 +35,6 @@ from edge_el_tools.conversion.tflite_writer import NoTfliteForm, write_tflite
 from edge_el_tools.training.augment import augment
 
 _CALIBRATION_CELLS = 128
-_BIAS_CELLS = 48
 # A few hundred cells cannot show a loss of one point, but they do show the noise that causes it.
 _QUIET_LOGIT_ERROR = 0.05
 _WRITERS: dict[str, Callable[[Quantized], bytes]] = {
@@ -73,19 +71,16 @@ def convert(
     whole = quantize(graph, spreads)
     if not whole.convs:
         raise DataError("the model has no convolution to quantize")
-    names = [ONNX_FILE, *_tflite_if_possible(whole), *[TENSORRT_FILE] * tensorrt]
     starts = int8_starts(graph)
     files: dict[str, _File] = {}
-    for start, float_share in starts.items():
-        quantized = whole.from_node(start)
-        corrected = with_corrected_biases(quantized, spreads, inputs[:_BIAS_CELLS])
-        # The ONNX and TFLite files must agree, so they come from the same choice.
-        for together in (names[: len(names) - tensorrt], names[len(names) - tensorrt :]):
-            if not files.keys() >= set(together):
-                form = quantized if TENSORRT_FILE in together else corrected
-                files |= judge.accepted(together, form, float_share, start == max(starts))
-        if len(files) == len(names):
-            break
+    # The ONNX and TFLite files must agree, so they come from the same choice.
+    for names in [[ONNX_FILE, *_tflite_if_possible(whole)], *[[TENSORRT_FILE]] * tensorrt]:
+        for start, share in starts.items():
+            if accepted := judge.accepted(
+                names, whole.from_node(start), share, start == max(starts)
+            ):
+                files |= accepted
+                break
     settings = CellSettings(
         **parent.cell_input.model_dump(),
         threshold=judge.threshold,
@@ -94,7 +89,7 @@ def convert(
         ),
     ).model_dump()
     about = _about(parent, source, judge, files)
-    contents = {name: files[name].content for name in names}
+    contents = {name: file.content for name, file in files.items()}
     card = model_card(out.resolve().name, settings, about)
     bundle = write_bundle(out, TASK, contents, settings, about, card)
     for name in _WRITERS.keys() - contents:

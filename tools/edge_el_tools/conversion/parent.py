@@ -27,9 +27,14 @@ class Parent:
     recipe: TrainingRecipe | None
 
 
+def model_file(path: Path) -> Path:
+    """The folder of a run stands for its checkpoint."""
+    return path / "model.pt" if path.is_dir() else path
+
+
 def load_parent(path: Path, input_form: str | None = None) -> Parent:
     """`input_form` is needed for an ONNX file; a checkpoint knows its own."""
-    path = path / "model.pt" if path.is_dir() else path
+    path = model_file(path)
     if path.suffix.lower() == ".onnx":
         return _from_onnx(path, input_form)
     import torch  # slow, and not needed for an ONNX file

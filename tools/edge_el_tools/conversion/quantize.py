@@ -67,16 +67,19 @@ class Quantized:
 
 
 def quantize(graph: Graph, spreads: Mapping[str, Spread]) -> Quantized:
-    """Quantize up to the last convolution. The head stays float: a rounded score would tie."""
+    """Quantize up to the last convolution.
+
+    The rest stays float: pooling would add up its rounding, and rounded scores would tie.
+    """
     levels = {name: _levels(graph, name, spread) for name, spread in spreads.items()}
     body = max((i for i, node in enumerate(graph.nodes) if graph.is_conv(node)), default=-1)
     convs, int8 = {}, set()
-    for index, node in enumerate(graph.nodes):
+    for node in graph.nodes[: body + 1]:
         inputs = node.input[:1] if graph.is_conv(node) else node.input
         if not all(name in levels for name in (*inputs, *node.output)):
             continue
-        in_head = index > body and graph.shapes[node.output[0]][2:] == (1, 1)
-        if in_head or _result(graph, node) in graph.outputs:
+        is_score = node is graph.nodes[body] and graph.shapes[node.output[0]][1] <= 2
+        if is_score or _result(graph, node) in graph.outputs:
             continue
         if graph.is_conv(node):
             convs[node.output[0]] = _rounded(graph, node, spreads[inputs[0]], levels[inputs[0]])
@@ -127,7 +130,7 @@ def _rounded(graph: Graph, conv: NodeProto, spread: Spread, levels: Levels) -> R
     # Bias correction (Nagel et al. 2019): take out the mean shift that the rounding causes.
     groups = attribute(conv, "group", 1)
     errors = (whole * scales - rows).reshape(groups, -1, weights.shape[1], weights[0, 0].size)
-    shift = np.einsum("goik,gi->go", errors, spread.means.mean(axis=0).reshape(groups, -1)).ravel()
+    shift = np.einsum("goik,gi->go", errors, spread.mean.reshape(groups, -1)).ravel()
     return RoundedConv(
         whole.astype(np.int8).reshape(weights.shape),
         scales[:, 0].astype(np.float32),
