@@ -26,10 +26,12 @@ KeyPath = tuple[str | int, ...]
 
 def read_config(path: Path, model: type[Model]) -> Model:
     try:
-        text = read_text(path, MAX_BYTES)
+        # Another code page does no harm in a comment, so it is refused only in a value.
+        text = read_text(path, MAX_BYTES, legacy_encoding="ascii")
     except DataError as error:
         raise ConfigError(str(error)) from error
-    document = _Document(path, text, model)
+    pasted_indent = re.compile(r"^[\xa0 ]+|(?<=[:,])\xa0+", re.MULTILINE)  # from a web page
+    document = _Document(path, pasted_indent.sub(lambda run: " " * len(run[0]), text), model)
     return check_config(document.values, model, path, document.lines)
 
 
@@ -96,6 +98,8 @@ class _Document:
         if isinstance(node, yaml.SequenceNode):
             return [self._value(item, (*key, index)) for index, item in enumerate(node.value)]
         if not isinstance(node, yaml.MappingNode):
+            if "\N{REPLACEMENT CHARACTER}" in node.value:
+                raise self._error(node.start_mark.line, "not Unicode text; save it as UTF-8")
             return None if node.tag.endswith(":null") else node.value
         values = {}
         for name_node, value_node in node.value:

@@ -98,3 +98,13 @@ def test_an_edited_file_loads_or_names_itself(tmp_path_factory, at, removed, add
         assert load(tmp_path_factory.getbasetemp(), text).mode == "el"
     except ConfigError as error:
         assert "station.yaml" in str(error)
+
+
+@pytest.mark.parametrize(("comment", "encoding"), [("Prüfplatz", "cp1252"), ("検査表", "cp932")])
+def test_a_comment_may_be_in_any_code_page(tmp_path, comment, encoding):
+    assert load(tmp_path, f"# {comment}\n{SMALLEST}", encoding) == load(tmp_path, SMALLEST)
+
+
+def test_spaces_pasted_from_a_web_page_are_spaces(tmp_path):
+    text = SMALLEST + "recipe:\n  cell:\n    max_cracks: 2\n"
+    assert load(tmp_path, text.replace(" ", "\xa0")) == load(tmp_path, text)
