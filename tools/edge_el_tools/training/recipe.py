@@ -14,7 +14,7 @@ class TrainingRecipe:
     size: int = 224
     input_form: str = "grey_clahe_residual"
     start: str = "auto"
-    epochs: int = 28
+    epochs: int = 32
     batch: int = 16
     learning_rate: float = 1e-3
     loss: str = "soft"  # or "focal"
