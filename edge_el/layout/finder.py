@@ -2,38 +2,138 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.layout.counts import SURE
+from edge_el.layout.doubts import explain
+from edge_el.layout.filters import Array
 from edge_el.layout.grid import Grid
+from edge_el.layout.grouping import regroup
+from edge_el.layout.margins import Surroundings
+from edge_el.layout.refine import cell_boxes
+from edge_el.layout.regions import LitPieces, segmentations
+from edge_el.layout.sighting import Sighting, sight
+
+_MIN_FRAME_SIDE = 24
+_MAX_AREAS = 8  # read in one segmentation
+_MAX_REGROUPINGS = 3
+_SMALLEST_SHARE = 0.15  # of the largest module's lit area: anything smaller is clutter
+_MAX_OVERHANG = 0.25  # of a cell
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    grid: Grid
+    area: float  # lit, in pixels of the frame
+    cut_off: bool
+    at_edge: bool
+
+    @property
+    def sure(self) -> bool:
+        return self.grid.confidence >= SURE
 
 
 def find_grids(pixels: NDArray[Any], shape: tuple[int, int] | None = None) -> list[Grid]:
-    step = max(max(pixels.shape) // 800, 1)
-    small = pixels[::step, ::step].astype(np.float32)
-    low, high = np.percentile(small, [1, 95])
-    y, x = np.nonzero(small > low + 0.4 * (high - low))
-    if high <= low or len(x) < 256:
+    """The grid of each module in a grey frame, in reading order; none if nothing looks like one.
+
+    `shape` is the expected (rows, cols). A grid that is unclear, cut off or of another shape
+    carries a `doubt`.
+    """
+    if min(pixels.shape) < _MIN_FRAME_SIDE:
         return []
-    ends = [np.argmin(x + y), np.argmax(x - y), np.argmax(x + y), np.argmin(x - y)]
-    quad = np.stack([x[ends], y[ends]], axis=1) + np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    best: list[_Found] = []
+    for lit in segmentations(pixels):
+        found = _modules(pixels, lit, shape)
+        if _merit(found) > _merit(best):
+            best = found
+        if best and not any(one.grid.doubt for one in best):
+            break
+    return _in_reading_order([one.grid for one in best if one.grid.confidence > 0.01])
 
-    def place(u: NDArray[Any], v: NDArray[Any]) -> NDArray[Any]:
-        u, v = u[None, :, None], v[:, None, None]
-        return (quad[0] * (1 - u) + quad[1] * u) * (1 - v) + (quad[3] * (1 - u) + quad[2] * u) * v
 
-    if shape is None:
-        along = (np.arange(512) + 0.5) / 512
-        at = place(along, along).astype(int)
-        upright = small[at[..., 1], at[..., 0]]
-        spectra = [np.abs(np.fft.rfft(np.diff(upright.mean(axis=k)))) for k in (1, 0)]
-        rows, cols = (
-            max(range(4, 25), key=lambda n: (s[n:160:n] - s[:160].mean()).sum())
-            for s in spectra
-        )
-        shape = rows, cols
-    nodes = place(np.linspace(0, 1, shape[1] + 1), np.linspace(0, 1, shape[0] + 1)) * step
-    corners = [nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]]
-    return [Grid(np.stack(corners, axis=2))]
+def _merit(found: list[_Found]) -> float:
+    return sum(one.area * (one.grid.confidence + 1e-3) for one in found)
+
+
+def _modules(pixels: Array, lit: LitPieces, shape: tuple[int, int] | None) -> list[_Found]:
+    found: list[_Found] = []
+    pieces = lit.pieces
+    for _ in range(_MAX_AREAS):
+        largest = max((one.area for one in found if one.sure), default=0.0)
+        if not pieces or sum(map(len, pieces)) * lit.spacing**2 < _SMALLEST_SHARE * largest:
+            break
+        seen, members, pieces = _gather(pixels, lit, pieces, shape)
+        if seen is not None:
+            found.append(_finish(pixels, lit, seen, np.concatenate(members), shape))
+    return _without_bystanders(found)
+
+
+def _gather(
+    pixels: Array, lit: LitPieces, pieces: list[Array], shape: tuple[int, int] | None
+) -> tuple[Sighting | None, list[Array], list[Array]]:
+    """Read the module that holds the largest piece. Returns its pieces, and the others."""
+    members, others = pieces[:1], pieces[1:]
+    size = np.array(pixels.shape[::-1])
+    seen = sight(pixels, members[0], lit, shape)
+    for _ in range(_MAX_REGROUPINGS):
+        if seen is None:
+            break
+        members, others, changed = regroup(seen, members, others, size, lit.spacing)
+        if not changed:
+            break
+        seen = sight(pixels, np.concatenate(members), lit, shape)
+    return seen, members, others
+
+
+def _finish(
+    pixels: Array, lit: LitPieces, seen: Sighting, points: Array, shape: tuple[int, int] | None
+) -> _Found:
+    choice, around = seen.choice, Surroundings(pixels, lit, seen.view)
+    boxes = cell_boxes(seen.view.image, *choice.divisions)
+    sure = choice.confidence >= SURE
+    if sure and boxes.shape[:2] != (1, 1):
+        boxes = around.with_faint_rows(boxes)
+    if sure and shape is not None:
+        boxes = around.with_dead_strings(boxes, shape)
+    overhang = around.overhang(boxes)
+    cut_off = overhang > _MAX_OVERHANG
+    doubt = explain((len(boxes), boxes.shape[1]), shape, sure=sure, cut_off=cut_off)
+    grid = Grid(
+        np.ascontiguousarray(around.corners(boxes)),
+        choice.busbars,
+        choice.busbar_direction,
+        choice.confidence,
+        doubt,
+    )
+    room = np.minimum(points, np.array(pixels.shape[::-1]) - points).min()
+    return _Found(grid, len(points) * lit.spacing**2, cut_off, room < 2 * lit.spacing)
+
+
+def _without_bystanders(found: list[_Found]) -> list[_Found]:
+    """Drop clutter, and the parts of neighbours that reach into the frame."""
+    if not found:
+        return []
+    main = max(found, key=lambda one: _merit([one]) * (0.5 if one.at_edge else 1))
+
+    def is_module(one: _Found) -> bool:
+        if one.at_edge:
+            alike = one.grid.corners.shape == main.grid.corners.shape
+            return alike and one.sure and not one.cut_off
+        return one.area > (_SMALLEST_SHARE if one.sure else 0.5) * main.area
+
+    return [one for one in found if one is main or (main.sure and is_module(one))]
+
+
+def _in_reading_order(grids: list[Grid]) -> list[Grid]:
+    height = min((float(np.ptp(grid.corners[..., 1])) for grid in grids), default=0.0)
+    top = min((float(grid.corners[..., 1].mean()) for grid in grids), default=0.0)
+
+    def place(grid: Grid) -> tuple[int, float]:
+        x, y = grid.corners.mean(axis=(0, 1, 2))
+        return round((y - top) / height), x
+
+    return sorted(grids, key=place)

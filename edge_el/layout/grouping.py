@@ -1,0 +1,108 @@
+"""Decide which lit pieces make one module.
+
+Wide gaps and dead strings break a module into pieces, and a glow joins it to its neighbours. Once
+one piece has shown the size of a cell, the dark between pieces can be measured in cells.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edge_el.layout.counts import SURE
+from edge_el.layout.filters import Array
+from edge_el.layout.sighting import Sighting
+
+# In whole cells. Two framed modules cannot lie closer than their two frames.
+_WIDEST_GAP = 0.27
+_LARGEST_MODULE = (8.8, 16.9)
+_LARGEST_AREA = 135
+
+
+def regroup(
+    seen: Sighting, members: list[Array], others: list[Array], frame_size: Array, spacing: int
+) -> tuple[list[Array], list[Array], bool]:
+    """Split what was read at its wide dark bands, then gather the pieces of its main part.
+
+    Returns the module's pieces, all the others, and whether the module is not what was read.
+    """
+    parts = sorted((part for one in members for part in _cut(seen, one)), key=len, reverse=True)
+    pieces = parts + others
+    if len(pieces) == 1:
+        return parts, [], False
+    pad = np.array([[-0.5], [0.5]]) * spacing / (seen.view.step * seen.view.plane.scale)
+    flat = [seen.view.from_frame(piece[:: len(piece) // 700 + 1]) for piece in pieces]
+    boxes = [np.array([points.min(axis=1), points.max(axis=1)]) + pad for points in flat]
+    read = np.array([[one.start for one in seen.profiles], [one.stop for one in seen.profiles]])
+    for index in range(len(parts)):  # without the rails and captions that reading left out
+        clipped = np.clip(boxes[index], *read)
+        boxes[index] = clipped if (clipped[1] > clipped[0]).all() else boxes[index]
+    at_edge = [
+        bool(piece.min() < 2 * spacing or (piece.max(axis=0) > frame_size - 3 * spacing).any())
+        for piece in pieces
+    ]
+    cell = np.array([division.width for division in seen.choice.divisions])
+    if seen.choice.confidence < SURE / 2:  # perhaps a splinter of a cell
+        size = read[1] - read[0]
+        cell = np.full(2, max(cell.max(), min(size.min(), size.max() / 6)))
+
+    joined, box, growing = {0}, boxes[0], True
+    while growing:
+        growing = False
+        for index, other in enumerate(boxes):
+            if index not in joined and _belongs(box, other, cell, at_edge[index]):
+                joined.add(index)
+                box = np.array([np.minimum(box[0], other[0]), np.maximum(box[1], other[1])])
+                growing = True
+    changed = bool((np.abs(box - read) > 0.2 * cell.min() + 3 * pad[1]).any())
+    changed &= joined != set(range(len(parts)))
+    rest = [piece for index, piece in enumerate(pieces) if index not in joined]
+    return [pieces[index] for index in sorted(joined)], sorted(rest, key=len, reverse=True), changed
+
+
+def _cut(seen: Sighting, piece: Array) -> list[Array]:
+    shorter = min(profile.stop - profile.start for profile in seen.profiles)
+    width = 0.9 * _WIDEST_GAP * min(seen.choice.cell_side, shorter / 4)
+    cuts = [
+        bands[bands[:, 1] - bands[:, 0] > width].mean(axis=1)
+        for bands in (profile.dark_bands for profile in seen.profiles)
+    ]
+    if not len(cuts[0]) + len(cuts[1]):
+        return [piece]
+    x, y = seen.view.from_frame(piece)
+    labels = np.searchsorted(cuts[0], x) * (len(cuts[1]) + 1) + np.searchsorted(cuts[1], y)
+    # The glow in a band belongs to neither side.
+    for profile, along in zip(seen.profiles, (x, y), strict=True):
+        for low, high in profile.dark_bands.tolist():
+            if high - low > width:
+                labels[(along > low) & (along < high)] = -1
+    parts = [piece[labels == label] for label in np.unique(labels[labels >= 0])]
+    return parts or [piece]
+
+
+def _belongs(module: Array, piece: Array, cell: Array, at_edge: bool) -> bool:
+    """Boxes are [[left, top], [right, bottom]]; `cell` is a cell's width and height."""
+    side = float(cell.max())
+    gaps = np.maximum(module[0] - piece[1], piece[0] - module[1])
+    axis = int(gaps.argmax())
+    gap, size, own = float(gaps[axis]), piece[1] - piece[0], module[1] - module[0]
+    union = np.maximum(module[1], piece[1]) - np.minimum(module[0], piece[0])
+    if (union < own + 0.2 * cell).all():
+        return True
+    whole = np.sort(union / side)
+    plausible = (whole < _LARGEST_MODULE).all() and whole.prod() < _LARGEST_AREA
+    if gap < (_WIDEST_GAP if plausible else 0.05) * side:
+        return bool(size.min() > 0.15 * cell.min() and size.max() > 0.4 * cell.min())
+    in_line = union[1 - axis] < max(own[1 - axis], size[1 - axis]) + 0.5 * side
+    if not (plausible and in_line and (size > 0.7 * cell).all()):
+        return False
+    if _in_whole_cells(gap / cell[axis]) and _in_whole_cells(size[axis] / cell[axis]):
+        small = min(size[axis], own[axis]) < 3.5 * side or union.prod() < 80 * side**2
+        return bool(small and (gap > 0.7 * side or not at_edge))
+    twins = abs(size[axis] - own[axis]) < 0.1 * side
+    if size[axis] < 1.3 * side and side < 1.3 * min(cell) and (twins or not at_edge):
+        return gap < side  # cells set far apart
+    return bool(twins and gap < 0.5 * side and cell[axis] < 0.7 * side)  # a wide centre gap
+
+
+def _in_whole_cells(count: float) -> bool:
+    return count > 0.75 and -0.25 < count - max(round(count - 0.1), 1) < 0.35 + 0.02 * count

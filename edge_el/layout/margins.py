@@ -1,0 +1,140 @@
+"""Look beyond a grid's sides for cells that are too dim, too few or too cut off to have counted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_el.layout.filters import Array, correlation, smooth
+from edge_el.layout.plane import Patch, View
+from edge_el.layout.profiles import line_depths
+from edge_el.layout.regions import LitPieces
+
+_MAX_ADDED = 4  # rows on each side
+_FAINTEST = 0.035  # of a typical cell's light
+_STRIPES = np.array([(0.06, 0.22), (0.25, 0.5), (0.55, 0.85)])  # how far into the next row
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """Boxes are (rows, cols, 2, 2) as in `refine`. Axis 0 is x; `end` is 0 or -1 along it."""
+
+    pixels: Array
+    lit: LitPieces
+    view: View
+
+    def corners(self, boxes: Array) -> Array:
+        return self.view.to_frame(boxes[..., 0, [0, 1, 1, 0]], boxes[..., 1, [0, 0, 1, 1]])
+
+    def overhang(self, boxes: Array) -> float:
+        """How far the cells reach out of the frame at most, in cells; negative if they do not."""
+        corners = self.corners(boxes)
+        size = np.ptp(corners, axis=-2, keepdims=True)
+        outside = np.maximum(-corners, corners - self.pixels.shape[::-1])
+        return float((outside / np.maximum(size, 1)).max())
+
+    def with_faint_rows(self, boxes: Array) -> Array:
+        for axis, end in ((0, 0), (0, -1), (1, 0), (1, -1)):
+            for _ in range(_MAX_ADDED):
+                if not self._holds_cells(boxes, axis, end):
+                    break
+                boxes = _grown(boxes, axis, end, 1)
+        return boxes
+
+    def with_dead_strings(self, boxes: Array, shape: tuple[int, int]) -> Array:
+        """Make up `shape` with dark strings at the edges, where the frame has room for them."""
+        missing = np.subtract(shape, boxes.shape[:2])[::-1]
+        axis = int(missing.argmax())
+        count, wanted = int(missing[axis]), shape[1 - axis]
+        if missing[1 - axis] or not 0 < count <= wanted / 3 or wanted > shape[axis]:
+            return boxes
+        best, best_score = boxes, -np.inf
+        for before in range(count + 1):
+            grown = _grown(_grown(boxes, axis, 0, before), axis, -1, count - before)
+            added = np.delete(grown, np.arange(before, before + wanted - count), axis=1 - axis)
+            if self.overhang(added) > 0.15 or np.median(self._levels(added)) > 0.3:
+                continue
+            # Faint lines tell the side; failing that, modules lie near the middle of a frame.
+            score = sum(
+                max(self._likeness(boxes, axis, end)[0][1:].mean() - 0.25, 0)
+                for end, rows in ((0, before), (-1, count - before))
+                if rows
+            )
+            middle = self.corners(grown).mean(axis=(0, 1, 2)) / self.pixels.shape[::-1]
+            score -= 0.2 * float(np.abs(middle - 0.5).sum())
+            if score > best_score:
+                best, best_score = grown, score
+        return best
+
+    def _levels(self, boxes: Array) -> Array:
+        """(..., 16): spot brightnesses in each box; 0 outside the frame."""
+        x, y = np.meshgrid(*[np.array([0.14, 0.38, 0.62, 0.86])] * 2)
+        low, size = boxes[..., :1], np.diff(boxes)
+        spots = low + size * np.stack([x.ravel(), y.ravel()])
+        at = np.floor(self.view.to_frame(spots[..., 0, :], spots[..., 1, :])).astype(np.intp)
+        inside = np.clip(at, 0, np.subtract(self.pixels.shape[::-1], 1))
+        values = np.nan_to_num(self.pixels[inside[..., 1], inside[..., 0]].astype(np.float32))
+        levels = (values - self.lit.black) / (self.lit.level - self.lit.black)
+        result: Array = levels * (inside == at).all(axis=-1)
+        return result
+
+    def _holds_cells(self, boxes: Array, axis: int, end: int) -> bool:
+        levels = self._levels(_next_row(boxes, axis, end))
+        lit = np.sort(levels)[:, 2] > 0.4
+        if 0 < lit.sum() <= len(lit) / 3 and np.median(levels) < 0.2:
+            return True
+        spots = levels.reshape(-1, 4, 4).mean(axis=(0, 2 if axis else 1))[:: 1 if end else -1]
+        if spots[0] < _FAINTEST or 0 < spots[-1] < 0.3 * spots[0]:
+            return False
+        likeness, level = self._likeness(boxes, axis, end)
+        seen = ~np.isnan(level)
+        if not seen[0] or likeness[seen].min() < 0.5:
+            return False
+        level = level[seen]
+        # A glow fades outwards, and a neighbour starts only after a dark gap.
+        even = level.min() > 0.55 * level.max()
+        return bool(even and level.min() > (_FAINTEST if seen.all() and len(lit) > 1 else 0.3))
+
+    def _likeness(self, boxes: Array, axis: int, end: int) -> tuple[Array, Array]:
+        """For stripes of the next row: how well the grid's lines go on in them, and their light."""
+        row = _next_row(boxes, axis, end)
+        near, far = row[:, axis].mean(axis=0)[:: 1 if end else -1]
+        along = np.arange(row[0, 1 - axis, 0] + 2, row[-1, 1 - axis, 1] - 2)
+        stripes = np.vstack([_STRIPES, (-0.8, -0.2)])
+        across = near + (far - near) * np.linspace(*stripes.T, 8).T.ravel()
+        x, y = (along, across) if axis else (across, along)
+        reach = self.view.to_frame(*np.meshgrid(x[:: len(x) // 8 + 1], y[:: len(y) // 8 + 1]))
+        factor = max(round(self.view.step * self.view.plane.scale), 1)
+        margin = factor * (len(along) / 7 + abs(far - near))
+        box = np.array([reach.min(axis=(0, 1)) - margin, reach.max(axis=(0, 1)) + margin])
+        patch = Patch.cut(self.pixels, box, factor, self.lit.black, self.lit.level)
+        picture = patch.warp(self.view.plane, self.view.to_plane(x, 0), self.view.to_plane(y, 1))
+        picture = (picture if axis else picture.T).reshape(len(stripes), -1, len(along))
+        seen = ~np.isnan(picture)
+        profiles = np.fmax(picture, 0).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+        depths = line_depths(smooth(profiles), max(len(along) // 80, 4))
+        likeness, level = np.zeros(len(_STRIPES)), np.full(len(_STRIPES), np.nan)
+        for index, known in enumerate(seen[:-1].sum(axis=1) >= 3):
+            if known.mean() > 0.3:
+                likeness[index] = correlation(depths[index, known], depths[-1, known])
+                level[index] = profiles[index, known].mean()
+        return likeness, level
+
+
+def _next_row(boxes: Array, axis: int, end: int) -> Array:
+    lines = boxes if axis else boxes.transpose(1, 0, 2, 3)
+    starts = lines[:, :, axis, 0].mean(axis=1)
+    pitch = np.diff(lines[:, :, axis]).mean()
+    if len(starts) > 1:
+        pitch = np.sort(np.diff(starts))[(len(starts) - 2) // 2]
+    row: Array = lines[end].copy()
+    row[:, axis] += pitch if end else -pitch
+    return row
+
+
+def _grown(boxes: Array, axis: int, end: int, count: int) -> Array:
+    for _ in range(count):
+        row = np.expand_dims(_next_row(boxes, axis, end), 1 - axis)
+        boxes = np.concatenate([boxes, row] if end else [row, boxes], axis=1 - axis)
+    return boxes

@@ -1,0 +1,1 @@
+"""Simulated frames with known grids, and the measurement of the grid finder on them."""
