@@ -7,6 +7,7 @@ import logging
 import socket
 import struct
 import time
+from dataclasses import replace
 
 from edge_el.config.outputs import ModbusConfig
 from edge_el.errors import ConfigError
@@ -53,7 +54,7 @@ class ModbusOutput(Output):
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
     def announce(self, answer: Answer) -> None:
-        self._latest = answer
+        self._latest = replace(answer, verdict=answer.verdict_now())
 
     def _serve(self) -> None:
         probe(self._config)  # pymodbus does not say why it cannot listen

@@ -18,6 +18,7 @@ from edge_el.station.parts import Part, Parts
 from edge_el.text import printable
 
 log = logging.getLogger(__name__)
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,12 @@ class Announcer:
         answered = [self._answered(part, sequence + n) for n, part in enumerate(batch, 1)]
         now, slack = time.monotonic(), self._parts.margin_s / 3
         patience = max(min(expiries) - slack - now, slack)
-        recorded = self._journal.record(self._rows(batch, answered, number), patience)
-        if recorded or not self._journal_required:
+        try:
+            rows = self._rows(batch, answered, number)
+        except (TypeError, ValueError):
+            answered = [replace(done, results=[*map(_storable, done.results)]) for done in answered]
+            rows = self._rows(batch, answered, number)
+        if self._journal.record(rows, patience) or not self._journal_required:
             return answered
         reason = f"it could not be recorded: {self._journal.problem or 'the disk was too slow'}"
         answered = [replace(done, results=_as_errors(done.results, reason)) for done in answered]
@@ -100,7 +105,7 @@ class Announcer:
         if now > part.deadline:
             results = _as_errors(results, "its verdict came after trigger.deadline_s")
         frame = part.capture.frame if part.capture else None
-        clock = utc_text(datetime.now(timezone.utc))
+        clock = utc_text(datetime.fromtimestamp(time.time(), timezone.utc))
         return Answered(sequence, clock, part.part_id, results, frame, now - part.began)
 
     def _rows(self, batch: list[Part], answered: list[Answered], number: int) -> list[Row]:
@@ -121,11 +126,21 @@ class Announcer:
                     done.time,
                     printable(done.part_id),
                     result.verdict,
-                    json.dumps(result.to_dict() | about_the_part, separators=(",", ":")),
+                    _encode(result.to_dict() | about_the_part),
                     part.capture.key if part.capture else None,
                 )
                 rows.append(row)
         return rows
+
+
+def _storable(result: Result) -> Result:
+    """Crashing on it instead would have the same file offered again after every restart."""
+    try:
+        _encode(result.to_dict())
+    except (TypeError, ValueError) as error:
+        reason = f"a check gave a value that cannot be stored: {error}"
+        return Result(result.source, "error", (reason,), module=result.module)
+    return result
 
 
 def _as_errors(results: list[Result], reason: str) -> list[Result]:

@@ -172,7 +172,8 @@ class Station:
             with suppress(OSError):
                 self._disk_free = shutil.disk_usage(self._folder).free
             problems = [f"{name}: {text}" for name, text in self.health()["problems"].items()]
-            if status != (status := printable("; ".join(problems) or "working") + page):
+            previous, status = status, printable("; ".join(problems) or "working") + page
+            if status != previous:
                 notify_systemd(f"STATUS={status}")
                 self._wake_outputs()
 
