@@ -24,6 +24,8 @@ MAX_SIDE = 32_000  # OpenCV warps nothing longer than 32,767
 MIN_SIDE = 8
 MAX_FILE_BYTES = 1 << 30
 _MAX_MISSING_SHARE = 0.01
+_CLEAR_COLOUR = 0.08  # of the brightest value; even pale palettes have more
+_MAX_COLOURED_SHARE = 0.002
 _SEVERAL = "holds several pictures; save each one as a file of its own"
 
 
@@ -65,11 +67,12 @@ def frame_from_array(array: ArrayLike, source: str = "") -> Frame:
     total += pixels[..., 1]
     total += pixels[..., 2]
     grey = np.divide(total, 3, dtype=np.float32)
+    coloured = _is_coloured(sample(pixels))
     if full_scale is None:
-        return Frame(grey, source)
+        return Frame(grey, source, coloured=coloured)
     # Red clips first, and the other two still show the detail.
     clipped = (sample(pixels) >= NEAR_FULL_SCALE * full_scale).sum(axis=2) >= 2
-    return ProcessedFrame(grey, source, full_scale, clipped)
+    return ProcessedFrame(grey, source, full_scale, clipped, coloured=coloured)
 
 
 def _read_array(path: Path) -> NDArray[Any]:
@@ -146,6 +149,13 @@ def _channels_last(pixels: NDArray[Any]) -> NDArray[Any]:
     ):
         return first
     return pixels[..., :3]
+
+
+def _is_coloured(pixels: NDArray[Any]) -> bool:
+    smooth = cv2.blur(pixels.astype(np.float32, order="C"), (3, 3))  # colour noise is no colour
+    channels = np.array(cv2.split(smooth), np.float32)
+    clear = np.ptp(channels, axis=0) > _CLEAR_COLOUR * np.abs(channels).max()
+    return bool(clear.mean() > _MAX_COLOURED_SHARE)
 
 
 def _in_a_frame_type(pixels: NDArray[Any]) -> NDArray[Any]:

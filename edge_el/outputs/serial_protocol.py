@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from edge_el.result import Verdict
 
-MAX_LINE_BYTES = 2048
+MAX_LINE_BYTES = 8192  # so a part id that was cut is too long, however it was encoded
 
 _SENT_AS_THEY_ARE = "".join(c for c in map(chr, range(32, 127)) if c not in "$%*,")
 # The last letter is the one to escape: a first letter may be the hex digit of another escape.
@@ -60,15 +60,21 @@ def parse_line(line: bytes) -> TriggerLine | AckLine | None:
 
 
 class LineSplitter:
-    """Cuts a byte stream at CR or LF. Of an endless line it keeps only the end."""
+    """Cuts a byte stream at CR or LF. Of an endless line it keeps both ends."""
 
     def __init__(self) -> None:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[bytes]:
         *lines, rest = re.split(b"[\r\n]", self._rest + data)
-        self._rest = rest[-MAX_LINE_BYTES:]
-        return [line[-MAX_LINE_BYTES:] for line in lines if line]
+        self._rest = _shortened(rest)
+        return [_shortened(line) for line in lines if line]
+
+
+def _shortened(line: bytes) -> bytes:
+    """A trigger may stand at the start, with an endless id, or at the end, after noise."""
+    half = MAX_LINE_BYTES // 2
+    return line[:half] + line[half:][-half:]
 
 
 def _escape(part_id: str) -> str:

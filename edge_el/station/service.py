@@ -29,7 +29,7 @@ from edge_el.station.supervision import Worker, notify_systemd
 from edge_el.text import printable
 
 _TICK_S = 0.25
-_CAMERA_S = 10.0  # a camera that takes longer to open does so in state `fault`
+_CAMERA_S = 10.0  # a driver call that takes longer puts the station in state `fault`
 _FINISH_S = 5.0  # for the parts in hand when the station is told to stop
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ class Station:
     def state(self) -> State:
         state = self._parts.state
         unrecorded = self._journal.problem and self._config.journal.required
-        broken = self._capture.problem or unrecorded
+        broken = self._camera_problem() or unrecorded
         return "fault" if broken and state in ("ready", "busy") else state
 
     @property
@@ -88,7 +88,7 @@ class Station:
     def health(self) -> dict[str, Any]:
         journal, outputs = self._journal, self._outputs
         problems = {
-            "camera": self._capture.problem,
+            "camera": self._camera_problem(),
             "journal": journal.problem or journal.damage,
             "disk": self._disk_free < RESERVE_BYTES
             and f"{self._folder} is nearly full; free space",
@@ -205,6 +205,11 @@ class Station:
             if ended[name]:
                 close()
         log.info("station %s has stopped", self._config.station)
+
+    def _camera_problem(self) -> str | None:
+        if self._workers["camera"].silent_s > _CAMERA_S:
+            return "its driver does not answer; check the cable and the power, or the network share"
+        return self._capture.problem
 
     def _has_seen(self, key: str) -> bool:
         return self._parts.has_key(key) or self._journal.has_key(key)

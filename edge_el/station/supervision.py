@@ -27,10 +27,14 @@ class Worker:
         self._last_step = time.monotonic()
         self._thread.start()
 
+    @property
+    def silent_s(self) -> float:
+        return time.monotonic() - self._last_step
+
     def fault(self, stall_s: float) -> str | None:
         if not self._thread.is_alive():
             return f"the {self.name} crashed"
-        if time.monotonic() - self._last_step > stall_s:
+        if self.silent_s > stall_s:
             return f"the {self.name} hung for longer than stall_s ({stall_s:g} s)"
         return None
 

@@ -73,10 +73,9 @@ def test_a_hot_spot_painted_red_on_grey_gets_a_message(tmp_path, capsys):
 
 
 def test_a_video_link_s_colour_noise_is_still_grey(tmp_path, capsys):
-    noise = np.random.default_rng(0).integers(0, 3, (40, 24, 3), np.uint8)
-    assert (
-        main(["thermal", save(tmp_path / "m.png", simulated_crop("Diode")[..., None] + noise)]) == 0
-    )
+    noise = np.random.default_rng(0).normal(0, 3, (160, 96, 3))
+    noisy = cv2.resize(simulated_crop("Diode"), (96, 160))[..., None] + noise
+    assert main(["thermal", save(tmp_path / "m.png", noisy.astype(np.uint8))]) == 0
     assert ": Diode " in capsys.readouterr().out
 
 

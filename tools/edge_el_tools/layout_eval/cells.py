@@ -24,8 +24,10 @@ class CellDesign:
     busbar_width: float
     busbar_depth: float
     pads: int  # solder pads or dashes on each busbar; 0 for a plain one
+    between_pads: float  # the busbar's width there, against its plain width
     chamfer: float
     edge_darkening: float
+    cut_darkening: float  # at the edge where the wafer was cut
     sag: float  # loss of brightness midway between busbars
     grain: float
 
@@ -37,11 +39,13 @@ def random_design(rng: np.random.Generator, busbars: int, cut: bool) -> CellDesi
         busbars=busbars,
         edge_margin=float(rng.choice([0.5, rng.uniform(0.45, 0.8), 1.0], p=[0.6, 0.25, 0.15])),
         busbar_width=rng.uniform(0.005, 0.016) if busbars < 7 else rng.uniform(0.002, 0.006),
-        busbar_depth=rng.uniform(0.45, 0.95),
+        busbar_depth=rng.uniform(0.25, 0.95),
         pads=int(rng.choice([0, rng.integers(3, 9)])),
+        between_pads=rng.uniform(0.1, 0.8),
         chamfer=0.0 if multi else max(chamfer, 0.05 * (busbars == 0)),
         edge_darkening=float(rng.choice([0, rng.uniform(0, 0.4)])),
-        sag=rng.uniform(0, 0.5) / max(busbars, 2),
+        cut_darkening=cut * float(rng.choice([0, rng.uniform(0, 0.35)])),
+        sag=rng.uniform(0, 0.7) / max(busbars, 1),
         grain=rng.uniform(0.08, 0.25) if multi else rng.uniform(0, 0.025),
     )
 
@@ -54,15 +58,20 @@ def draw_cell(design: CellDesign, width: int, height: int, cut: bool) -> Image:
     length = width / height
     to_end, to_side = np.minimum(x, length - x), np.minimum(y, 1 - y)
     cell = 1 - design.edge_darkening * np.exp(-np.minimum(to_end, to_side) / 0.02)
+    cell *= 1 - design.cut_darkening * np.exp((x - length) / 0.02)
     if design.busbars:
         spacing = 1 / (design.busbars - 1 + 2 * design.edge_margin)
         bars = (design.edge_margin + np.arange(design.busbars)) * spacing
         distance = np.abs(y - bars).min(axis=1, keepdims=True)
         on_pad = np.cos(2 * np.pi * design.pads * x / length) < (-0.2 if design.pads else -2)
-        half_width = design.busbar_width / 2 * np.where(on_pad, 2.0, 0.6 if design.pads else 1)
-        cover = np.clip((half_width - distance) * height * fine + 0.5, 0, 1)
+        thin = design.between_pads if design.pads else 1
+        thickness = design.busbar_width * height * fine * np.where(on_pad, 2.0, thin)
+        cover = np.clip(thickness / 2 - distance * height * fine + 0.5, 0, np.minimum(thickness, 1))
         cell = cell * (1 - design.sag * np.sin(np.minimum(distance / spacing, 0.5) * np.pi))
         cell *= 1 - design.busbar_depth * cover
+    elif design.pads:  # a back-contact cell has three at each end
+        off = np.hypot(to_end - 0.05, np.abs(y - (0.18, 0.5, 0.82)).min(axis=1, keepdims=True))
+        cell = cell * (1 - 0.7 * design.busbar_depth * (off < 0.025))
     cell = cell * ((x if cut else to_end) + to_side > design.chamfer)
     return cv2.resize(cell.astype(np.float32), (width, height), interpolation=cv2.INTER_AREA)
 
@@ -74,6 +83,16 @@ def add_grain(rng: np.random.Generator, cell: Image, strength: float) -> Image:
         for count, share in ((3, 0.4), (10, 0.6), (32, 0.8))
     )
     return np.asarray(cell * np.clip(1 + strength * np.minimum(grain, 0.7), 0.1, None))
+
+
+def add_broken_fingers(rng: np.random.Generator, cell: Image, busbars: int) -> Image:
+    """Dim streaks that run from a busbar, square to it."""
+    height, width = cell.shape
+    shade, reach = np.ones_like(cell), height // max(busbars, 2)
+    for _ in range(rng.integers(8)):
+        x, y = rng.integers(width), rng.integers(max(busbars, 2) * 2) * reach // 2
+        shade[y : y + reach // 2, x : x + height // 60 + 1] = rng.uniform(0.55, 0.9)
+    return np.asarray(cell * shade)
 
 
 def add_cracks(rng: np.random.Generator, cell: Image) -> Image:
@@ -89,16 +108,21 @@ def add_cracks(rng: np.random.Generator, cell: Image) -> Image:
     return np.asarray(cell * shade)
 
 
-def real_cells(rng: np.random.Generator, count: int, side: int, splits: set[str]) -> list[Image]:
-    """Cells of one ELPV module in their own order, repeated if it has too few."""
+def real_cells(
+    rng: np.random.Generator, count: int, side: int, splits: set[str], trimmed: bool
+) -> list[Image]:
+    """Cells of one ELPV module in their own order, repeated if it has too few.
+
+    `trimmed` cells lack the dark border of ELPV's crops.
+    """
     modules = [cells for cells in _modules() if cells[0].split in splits]
     cells = modules[rng.integers(len(modules))]
     start = rng.integers(len(cells)) if count < 48 else 0
     method = cv2.INTER_AREA if side < 300 else cv2.INTER_LINEAR
+    kept = np.s_[9:-9, 9:-9] if trimmed else np.s_[:]
+    crops = (_read(cells[(start + k) % len(cells)])[kept] for k in range(count))
     return [
-        cv2.resize(_read(cells[(start + k) % len(cells)]), (side, side), interpolation=method)
-        / np.float32(170)
-        for k in range(count)
+        cv2.resize(crop, (side, side), interpolation=method) / np.float32(170) for crop in crops
     ]
 
 

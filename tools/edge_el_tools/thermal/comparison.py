@@ -112,7 +112,11 @@ Names the anomaly in a grey, white-hot thermal image of one cropped solar module
 | Images and labels by | {run.credit or "not stated"} |
 | Accuracy on {scores.images:,} test images | {scores.accuracy:.1%} |
 | Macro-F1 | {scores.macro_f1:.3f} |
+| Accuracy of anomaly against none | {scores.anomaly_accuracy:.1%} |
 
-`manifest.json` has the figures for each class. They hold for images like the training images;
-measure your own with `edge-el-tools evaluate thermal`.
+`manifest.json` has recall and precision for each class. The figures hold for images like the
+training images; measure your own with `edge-el-tools evaluate thermal`.
+
+The model sees the pattern of one module, scaled to its own contrast. It knows no temperatures and
+no neighbouring modules, so it does not say how severe a fault is.
 """

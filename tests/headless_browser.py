@@ -1,0 +1,82 @@
+"""Headless Chromium, driven over its debugging pipe. It can resolve no host but loopback."""
+
+import base64
+import json
+import os
+import signal
+import subprocess
+
+from station_rig import needed_tool, until
+
+FLAGS = [
+    "--headless",
+    "--no-sandbox",
+    "--disable-gpu",
+    "--disable-dev-shm-usage",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-first-run",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--remote-debugging-pipe",
+]
+
+
+class Browser:
+    def __init__(self, profile):
+        program = needed_tool("chromium", "chromium-browser", "google-chrome")
+        on_pipes_3_and_4 = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
+        self._process = subprocess.Popen(
+            [*on_pipes_3_and_4, program, *FLAGS, f"--user-data-dir={profile}", "about:blank"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        self._session, self._count, self._unread = {}, 0, b""
+        self.requested = []  # every address that the open page has asked for
+        target = self.call("Target.createTarget", url="about:blank")
+        self._session = self.call("Target.attachToTarget", **target, flatten=True)
+        self.call("Network.enable")
+
+    def call(self, method, **params):
+        self._count += 1
+        request = {"id": self._count, "method": method, "params": params, **self._session}
+        self._process.stdin.write(json.dumps(request).encode() + b"\0")
+        self._process.stdin.flush()
+        while True:
+            while b"\0" not in self._unread:
+                data = self._process.stdout.read1()
+                assert data, "Chromium has ended"
+                self._unread += data
+            text, self._unread = self._unread.split(b"\0", 1)
+            message = json.loads(text)
+            if message.get("method") == "Network.requestWillBeSent":
+                self.requested.append(message["params"]["request"]["url"])
+            if message.get("id") == self._count:
+                return message["result"]
+
+    def open(self, url, width=1280, height=900):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.call("Emulation.setDeviceMetricsOverride", **size)
+        self._navigate("about:blank")  # the page before may still be polling
+        self.requested.clear()
+        self._navigate(url)
+
+    def value(self, expression):
+        reply = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
+        return reply["result"].get("value")
+
+    def text(self):
+        """What a person can see."""
+        return self.value("document.body.innerText")
+
+    def screenshot(self, path):
+        path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
+
+    def close(self):
+        os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.communicate()
+
+    def _navigate(self, url):
+        self.call("Page.navigate", url=url)
+        until(lambda: self.value("document.readyState + location.href") == f"complete{url}")
