@@ -143,7 +143,9 @@ def _sharpen(scene: Scene, rng: np.random.Generator) -> Scene:
 
 def _add_noise(scene: Scene, rng: np.random.Generator) -> Scene:
     noise = rng.standard_normal(scene.pixels.shape, np.float32)
-    return replace(scene, pixels=scene.pixels + noise * float(rng.uniform(0.04, 0.15) * _level(scene)))
+    return replace(
+        scene, pixels=scene.pixels + noise * float(rng.uniform(0.04, 0.15) * _level(scene))
+    )
 
 
 def _write_on(scene: Scene, rng: np.random.Generator) -> Scene:
