@@ -74,7 +74,7 @@ class Axes:
         return np.asarray((np.column_stack([x, y]) - self._origin) * self._scale)
 
     def _fine(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.int32]:
-        return (np.clip(self._pixels(x, y), -1e4, 1e4) * 2**_SUBPIXEL_BITS).astype(np.int32)
+        return np.asarray(np.clip(self._pixels(x, y), -1e4, 1e4) * 2**_SUBPIXEL_BITS, np.int32)
 
 
 def _ticks(low: float, high: float) -> list[float]:

@@ -99,7 +99,7 @@ class Inspector:
                 results.append(self._judge_module(frame, grid, clock))
             except Exception as error:  # the frame's other modules still get their verdicts
                 unjudged = [
-                    self._cell(*place, grid, []) for place in np.ndindex(grid.rows, grid.cols)
+                    self._cell(row, col, grid, []) for row, col in np.ndindex(grid.rows, grid.cols)
                 ]
                 results.append(
                     replace(_error_result(error), layout=_layout(grid), cells=tuple(unjudged))

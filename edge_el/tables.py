@@ -162,7 +162,7 @@ def is_number(text: str) -> bool:
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The marks, point or comma, that these values use beyond doubt."""
-    marks = set()
+    marks: set[str] = set()
     for text in map(_ascii_number, texts):
         if not _EITHER.fullmatch(text) and is_number(text):
             marks.update(_ungrouped(text).strip("+-0123456789eE"))

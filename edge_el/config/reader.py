@@ -88,7 +88,8 @@ class _Document:
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
-                raise self._error(event.start_mark.line, f"nested deeper than {MAX_DEPTH} levels")
+                line = event.start_mark.line if event.start_mark else 0
+                raise self._error(line, f"nested deeper than {MAX_DEPTH} levels")
 
     def _value(self, node: yaml.Node, key: KeyPath) -> Any:
         self._count += 1

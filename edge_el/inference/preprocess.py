@@ -50,7 +50,7 @@ def _equalised(cell: Plane) -> NDArray[Any]:
 def _fourier_residual(cell: Plane) -> Plane:
     """What is left without the spectrum's two axes (busbars, borders) and its lowest terms."""
     # Zeroing the axes of the 2-D spectrum equals subtracting the row and column means.
-    residual = cell - cell.mean(axis=1, keepdims=True)
+    residual: Plane = cell - cell.mean(axis=1, keepdims=True)
     residual -= residual.mean(axis=0, keepdims=True)
     window = cell.shape[0] // 14 | 1
     residual -= cv2.blur(residual, (window, window))

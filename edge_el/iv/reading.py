@@ -209,7 +209,7 @@ def _points(
     measured = np.abs(points).max(axis=1, initial=0) < _OVERFLOW
     if gaps := gaps + int((~measured).sum()):
         notes.append(f"rows without both values left out: {gaps}")
-    return points[measured]
+    return np.asarray(points[measured])
 
 
 def _area(path: Path, unit: Heading, hints: FileHints) -> float:

@@ -16,7 +16,7 @@ _MIN_SPACING = 2.4  # pixels
 
 
 class Comb(NamedTuple):
-    count: int
+    busbars: int
     fit: float  # its correlation with the pattern
     stray: float  # 0 to 1: how far some line stands above what the comb explains
 

@@ -67,7 +67,7 @@ def _best(
         scores += weights.GIVEN_SHAPE * np.outer(cols == shape[1], rows == shape[0])
     top = max(float(scores.max()), 0.0)
     odds = np.exp(scores - top)
-    direction, x, y = np.unravel_index(scores.argmax(), scores.shape)
+    direction, x, y = map(int, np.unravel_index(scores.argmax(), scores.shape))
     agreeing = odds[:, cols == cols[x]][:, :, rows == rows[y]].sum()
     confidence = float(agreeing / (odds.sum() + np.exp(-top)))  # "no grid at all" scores 0
     pair = readings[0][x], readings[1][y]
@@ -92,7 +92,7 @@ def tabulate(readings: list[list[Reading]], diamonds: Diamonds) -> Array:
     short_strings = np.where(np.less.outer(*counts), x_strings, y_strings)
     spots = diamonds.at_corners(*([one.division for one in axis] for axis in readings))
     one, none = np.ones_like(aspect), np.zeros_like(aspect)
-    alone = np.outer(*([one.signs.single for one in axis] for axis in readings))
+    alone = np.outer(np.equal(counts[0], 1), np.equal(counts[1], 1)) * one
     cut_square = alone * diamonds.around_whole() * (np.abs(aspect) < 0.25)
     joint = [
         (_aspect_prior(aspect), x_strings, spots, one, none, alone, none, none),

@@ -43,7 +43,7 @@ class Diamonds:
         lines = (division.cells[:-1, 1] + division.cells[1:, 0]) / 2
         beside, reach = max(0.015 * division.width, 1.5), max(0.14 * division.width, 6)
         probes = lines + np.array([[-reach], [0], [reach]]) + np.array([[[-beside]], [[beside]]])
-        return np.clip(probes, 0, self._image.shape[axis] - 1).astype(np.intp)
+        return np.asarray(np.clip(probes, 0, self._image.shape[axis] - 1), np.intp)
 
 
 def _averages(sizes: list[int]) -> Array:

@@ -111,7 +111,7 @@ class Witness:
             odd_gaps=float((gaps > 0.45).any()),
         )
         has_busbars = inner_height > _FAINTEST_BUSBAR and comb.fit > 0.5
-        return Reading(division, signs, comb.count if has_busbars else 0)
+        return Reading(division, signs, comb.busbars if has_busbars else 0)
 
 
 def _within_one(value: float) -> float:

@@ -71,7 +71,7 @@ def peak_offsets(scores: Array) -> Array:
 
 def correlation(first: Array, second: Array) -> float:
     first, second = first - first.mean(), second - second.mean()
-    return float(first @ second) / (float((first @ first) * (second @ second)) ** 0.5 + 1e-12)
+    return float(first @ second / (np.sqrt((first @ first) * (second @ second)) + 1e-12))
 
 
 def _pad(values: Array, radius: int) -> Array:

@@ -102,7 +102,7 @@ class Surroundings:
         near, far = row[:, axis].mean(axis=0)[:: 1 if end else -1]
         along = np.arange(row[0, 1 - axis, 0] + 2, row[-1, 1 - axis, 1] - 2)
         stripes = np.vstack([_STRIPES, (-0.8, -0.2)])
-        across = near + (far - near) * np.linspace(*stripes.T, 8).T.ravel()
+        across = near + (far - near) * np.linspace(stripes[:, 0], stripes[:, 1], 8).T.ravel()
         x, y = (along, across) if axis else (across, along)
         reach = self.view.to_frame(*np.meshgrid(x[:: len(x) // 8 + 1], y[:: len(y) // 8 + 1]))
         factor = max(round(self.view.step * self.view.plane.scale), 1)

@@ -74,11 +74,11 @@ def _bands(image: Array, axis: int) -> Array:
         return shrink(image, size, 1)
     count = image.shape[1] // size
     blocks = image[:, : count * size].reshape(len(image), count, size)
-    return np.ascontiguousarray(np.einsum("ybx->yb", blocks).T) / np.float32(size)
+    return np.asarray(np.ascontiguousarray(np.einsum("ybx->yb", blocks).T) / np.float32(size))
 
 
 def _bright(bands: Array, reach: int) -> Array:
-    """The brighter cells' level. Whatever lights up again in the view's margin is not the module."""
+    """The brighter cells' level. What lights up again in the view's margin is not the module."""
     bright = quantile(bands, 0.8)
     for outwards in (bright[2 * reach :: -1], bright[-2 * reach - 1 :]):
         np.minimum.accumulate(outwards, out=outwards)
@@ -178,7 +178,7 @@ def _off_centre(stripes: Array) -> Array:
 def _dark_bands(relative: Array, start: float, stop: float, limit: float) -> Array:
     runs = spans(relative < limit)
     runs = runs[(runs[:, 0] > start + 1) & (runs[:, 1] < stop - 1)]
-    inner, outer = relative[runs - (0, 1)], relative[runs - (1, 0)]
+    inner, outer = relative[np.subtract(runs, (0, 1))], relative[np.subtract(runs, (1, 0))]
     result: Array = runs + ((limit - inner) / (outer - inner) - 0.5) * (-1, 1)
     return result
 

@@ -22,7 +22,7 @@ def cell_boxes(image: Array, across: Division, down: Division) -> Array:
 def _band_means(image: Array, division: Division) -> Array:
     """One profile through each row of cells, clear of their cut corners."""
     inset = 0.18 * division.width
-    limits = np.clip(division.cells + (inset, -inset), 0, len(image) - 1).astype(int)
+    limits = np.clip(np.add(division.cells, (inset, -inset)), 0, len(image) - 1).astype(int)
     return np.stack([image[low : high + 1].mean(axis=0) for low, high in limits.tolist()])
 
 

@@ -61,4 +61,4 @@ def upright(
 def _outline(points: Array) -> Array:
     """The first and last of each run of points in a row, which is enough to bound them."""
     breaks = np.flatnonzero(np.diff(points[:, 1]))
-    return points[np.concatenate([[0, -1], breaks, breaks + 1])]
+    return np.asarray(points[np.concatenate([[0, -1], breaks, breaks + 1])])

@@ -73,7 +73,7 @@ def _strengths(profiles: Plane, positions: NDArray[np.intp], side: int) -> NDArr
     reach = int(np.clip(0.2 * pitch, 1, 4))
 
     def log_peak(values: Plane, offset: int = 0) -> NDArray[Any]:
-        return np.log(_at(widened(values, reach), positions + offset) + DARK)
+        return np.asarray(np.log(_at(widened(values, reach), positions + offset) + DARK))
 
     detail, modulus = np.abs(profile_detail(profiles)), profile_modulus(profiles)
     wavelets = (log_peak(detail) + log_peak(modulus)) / 2

@@ -47,7 +47,7 @@ def bright_share(cell_pixels: NDArray[Any]) -> float:
 def _full_scale(pixels: NDArray[Any]) -> NDArray[np.float32]:
     cell = np.nan_to_num(np.asarray(pixels, np.float32))
     brightest = float(np.percentile(cell, 99.9))  # not the maximum, which a hot pixel would set
-    return np.clip(cell / np.float32(brightest if brightest > 0 else 1), 0, 1)
+    return np.asarray(np.clip(cell / np.float32(brightest if brightest > 0 else 1), 0, 1))
 
 
 def _box(place: int) -> tuple[int, int, int, int]:

@@ -68,7 +68,9 @@ def profile_detail(profiles: Plane) -> Plane:
 def profile_modulus(profiles: Plane) -> Plane:
     """The Cauchy modulus at scale 2 along the last axis."""
     taps = _cauchy_taps()
-    return np.sqrt(_filtered(profiles, taps.real) ** 2 + _filtered(profiles, taps.imag) ** 2)
+    return np.asarray(
+        np.sqrt(_filtered(profiles, taps.real) ** 2 + _filtered(profiles, taps.imag) ** 2)
+    )
 
 
 @cache

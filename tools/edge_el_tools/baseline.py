@@ -39,7 +39,7 @@ def baseline_ms(path: Path, scene: Scene) -> float:
 
 @torch.inference_mode()
 def _inspect(pixels: NDArray[Any], scene: Scene, network: CellNetwork) -> list[tuple[float, int]]:
-    features = cv2.adaptiveThreshold(
+    features: NDArray[Any] = cv2.adaptiveThreshold(
         pixels, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY_INV, _WINDOW, _OFFSET
     )
     features = features & ~_periodic_part(features, scene.rows, scene.cols)

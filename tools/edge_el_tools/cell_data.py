@@ -13,9 +13,27 @@ from edge_el.errors import ConfigError, DataError
 from edge_el.imaging.files import image_files, is_ignored
 from edge_el.tables import Row, column_key, read_table
 
-_SOUND_NAMES = ("good", "ok", "sound", "pass", "normal", "functional", "intact", "no_defect")
+_SOUND_NAMES: tuple[str, ...] = (
+    "good",
+    "ok",
+    "sound",
+    "pass",
+    "normal",
+    "functional",
+    "intact",
+    "no_defect",
+)
 _SOUND_NAMES += ("non_defective", "false", "no", "0")
-_DEFECTIVE_NAMES = ("defective", "defect", "bad", "fail", "ng", "nok", "crack", "cracked")
+_DEFECTIVE_NAMES: tuple[str, ...] = (
+    "defective",
+    "defect",
+    "bad",
+    "fail",
+    "ng",
+    "nok",
+    "crack",
+    "cracked",
+)
 _DEFECTIVE_NAMES += ("true", "yes", "1")
 _SIDES = {"train": "train", "training": "train", "test": "test", "testing": "test"}
 _SIDES |= {"val": "val", "valid": "val", "validation": "val"}

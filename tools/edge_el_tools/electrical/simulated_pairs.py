@@ -64,7 +64,7 @@ def camera_image(cell: CellNetwork, rng: np.random.Generator) -> NDArray[np.uint
     image = cv2.resize(glow(cell), (_SIDE, _SIDE), interpolation=cv2.INTER_LINEAR)
     for busbar in range(cell.busbars):
         centre = round((busbar + 0.5) * _SIDE / cell.busbars)
-        image[:, centre - 1 : centre + 1] *= 0.25
+        image[:, centre - 1 : centre + 1] = image[:, centre - 1 : centre + 1] / 4
     edge = np.linspace(-1, 1, _SIDE) ** 2
     image = cv2.GaussianBlur(image, (0, 0), 0.8) * (
         1 - rng.uniform(0, 0.08) * (edge + edge[:, None])

@@ -62,7 +62,9 @@ def draw_mistakes(
         ],
     }
     images = CellPixels(cells)
-    for part, (title, indices) in zip(figure.subfigures(2), kinds.items(), strict=True):
+    for part, (title, indices) in zip(
+        figure.subfigures(2, squeeze=False).flat, kinds.items(), strict=True
+    ):
         part.suptitle(f"{title}: {len(indices)}, worst first", fontsize=14)
         places = part.subplots(_ROWS_OF_A_KIND, _SHEET_COLUMNS).ravel()
         for axes in places:

@@ -40,7 +40,7 @@ def random_design(rng: np.random.Generator, busbars: int, cut: bool) -> CellDesi
         edge_margin=float(rng.choice([0.5, rng.uniform(0.45, 0.8), 1.0], p=[0.6, 0.25, 0.15])),
         busbar_width=rng.uniform(0.005, 0.016) if busbars < 7 else rng.uniform(0.002, 0.006),
         busbar_depth=rng.uniform(0.25, 0.95),
-        pads=int(rng.choice([0, rng.integers(3, 9)])),
+        pads=int(rng.choice([0, int(rng.integers(3, 9))])),
         between_pads=rng.uniform(0.1, 0.8),
         chamfer=0.0 if multi else max(chamfer, 0.05 * (busbars == 0)),
         edge_darkening=float(rng.choice([0, rng.uniform(0, 0.4)])),
@@ -73,7 +73,9 @@ def draw_cell(design: CellDesign, width: int, height: int, cut: bool) -> Image:
         off = np.hypot(to_end - 0.05, np.abs(y - (0.18, 0.5, 0.82)).min(axis=1, keepdims=True))
         cell = cell * (1 - 0.7 * design.busbar_depth * (off < 0.025))
     cell = cell * ((x if cut else to_end) + to_side > design.chamfer)
-    return cv2.resize(cell.astype(np.float32), (width, height), interpolation=cv2.INTER_AREA)
+    return np.asarray(
+        cv2.resize(cell.astype(np.float32), (width, height), interpolation=cv2.INTER_AREA)
+    )
 
 
 def add_grain(rng: np.random.Generator, cell: Image, strength: float) -> Image:

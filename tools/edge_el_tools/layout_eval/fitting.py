@@ -75,7 +75,7 @@ def example(scene: Scene) -> Example | None:
             for axis, true in zip(readings, (x.mean(axis=0), y.mean(axis=1)), strict=True)
         ]
         directions = [0 if scene.busbar_direction == "vertical" else 1, 2]
-        right[directions] = np.outer(*fits)
+        right[directions] = np.outer(fits[0], fits[1])
     possible = counts.possible(readings, terms)
     if not (right & possible if scene.corners else possible).any():
         return None

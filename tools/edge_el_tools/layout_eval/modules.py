@@ -131,6 +131,5 @@ def _damage(rng: np.random.Generator, cells: list[Image], rows: int, cols: int) 
         else:
             traits.add("dead edge string" if first in (0, rows - strings) else "dead string")
             levels[first : first + strings] = 0
-    for index, level in enumerate(levels.flat):
-        cells[index] = cells[index] * level
+    cells[:] = [cell * level for cell, level in zip(cells, levels.flat, strict=True)]
     return traits

@@ -60,7 +60,7 @@ def _arrange(rng: np.random.Generator, module: Module, view: str) -> tuple[Image
     if view == "two modules":
         below = len(image) + round(side * rng.uniform(0.2, 2.5))
         size = (image.shape[1] + side, below + len(image) + side)
-        move = cv2.getRotationMatrix2D((size[0] / 2, 0), rng.uniform(-1.5, 1.5), 1)
+        move: Image = cv2.getRotationMatrix2D((size[0] / 2, 0), rng.uniform(-1.5, 1.5), 1)
         move[:, 2] += (rng.uniform(0, side / 2), below)
         both = cv2.warpAffine(image, move, size) * np.float32(rng.uniform(0.6, 1.1))
         both[: len(image), : image.shape[1]] += image
@@ -159,7 +159,7 @@ def _expose(rng: np.random.Generator, image: Image, side: int, traits: set[str])
         traits.add("vignetted")
         x = np.linspace(-1, 1, width, dtype=np.float32)
         y = np.linspace(-1, 1, height, dtype=np.float32)[:, None]
-        image *= 1 - float(rng.uniform(0.1, 0.35)) * (x * x + y * y)
+        image = image * (1 - float(rng.uniform(0.1, 0.35)) * (x * x + y * y))
     level, noise = rng.uniform(90, 230), rng.uniform(0.5, 5)
     if rng.random() < 0.15:
         traits.add("dim")
@@ -194,7 +194,7 @@ def scene_without_cells(seed: int) -> Scene:
         return list((rng.random(2) * (width, height)).astype(int).tolist())
 
     if kind == "noise":
-        image = rng.random(image.shape, np.float32)
+        image = rng.random((height, width), np.float32)
     elif kind in ("gradient", "clouds"):
         count = 2 if kind == "gradient" else rng.integers(4, 40)
         coarse = rng.random((count, count), np.float32)

@@ -38,7 +38,8 @@ def train_network(
     log: Callable[[str], None],
 ) -> ThermalNetwork:
     torch.manual_seed(seed)
-    network = ThermalNetwork(len(train.labels)).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    network = ThermalNetwork(len(train.labels))
+    network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     optimiser = _Optimiser(network)
     digest = hashlib.sha256(train.images.tobytes() + train.targets.tobytes()).hexdigest()
     run = {"format": STATE_FORMAT, "data": digest, "epochs": epochs, "seed": seed}
@@ -68,7 +69,8 @@ def train_network(
             scores = measure(val, mirrored_logits(network, val.images).mean(axis=0).argmax(axis=1))
             line += f", validation accuracy {scores.accuracy:.1%}, macro-F1 {scores.macro_f1:.3f}"
         log(line)
-    return network.eval()
+    network.eval()
+    return network
 
 
 def mirrored_logits(network: ThermalNetwork, images: Images) -> NDArray[np.float32]:

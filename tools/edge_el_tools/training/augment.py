@@ -40,7 +40,7 @@ def _recropped(cell: Image, rng: np.random.Generator) -> Image:
     height, width = cell.shape
     in_wide_gaps = rng.random() < 0.15
     scale = rng.uniform(0.84, 0.98) if in_wide_gaps else rng.uniform(0.96, 1.06)
-    matrix = cv2.getRotationMatrix2D((width / 2, height / 2), rng.normal(0, 0.6), scale)
+    matrix: Image = cv2.getRotationMatrix2D((width / 2, height / 2), rng.normal(0, 0.6), scale)
     matrix[:, 2] += rng.normal(0, 0.01, 2) * (width, height)
     # A mirrored border stands in for the neighbouring cells.
     border = cv2.BORDER_CONSTANT if in_wide_gaps else cv2.BORDER_REFLECT

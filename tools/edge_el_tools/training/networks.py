@@ -116,12 +116,7 @@ class MobileBlock(nn.Module):
             self.bn2 = nn.BatchNorm2d(outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        y: Tensor
-        if self.expands:
-            y = self.act(self.bn1(self.conv_pw(x)))
-            y = self.bn3(self.conv_pwl(self.se(self.act(self.bn2(self.conv_dw(y))))))
-        else:
-            y = self.bn2(self.conv_pw(self.se(self.act(self.bn1(self.conv_dw(x))))))
+        y = self._branch(x)
         if not self.has_shortcut:
             return y
         if self.training and self.drop_rate:  # stochastic depth
@@ -129,6 +124,14 @@ class MobileBlock(nn.Module):
                 1 - self.drop_rate
             )
         return x + y
+
+    def _branch(self, x: Tensor) -> Tensor:
+        if self.expands:
+            x = self.act(self.bn1(self.conv_pw(x)))
+            return cast(
+                Tensor, self.bn3(self.conv_pwl(self.se(self.act(self.bn2(self.conv_dw(x))))))
+            )
+        return cast(Tensor, self.bn2(self.conv_pw(self.se(self.act(self.bn1(self.conv_dw(x)))))))
 
 
 class EfficientNet(CellNetwork):
