@@ -27,6 +27,7 @@ from edge_el.layout.grid import Grid
 from edge_el.result import Cell, Layout, Point, Result
 from edge_el.rules import Breach, cell_breaches, thermal_breaches
 from edge_el.stopwatch import Stopwatch
+from edge_el.thermal.fitness import thermal_fault
 
 _log = logging.getLogger(__name__)
 
@@ -140,8 +141,10 @@ class Inspector:
             wait(running)
 
     def _judge_thermal(self, frame: Frame, clock: Stopwatch) -> Result:
+        if fault := thermal_fault(frame):
+            raise FrameError(fault)
         grid = whole_frame_grid(frame.pixels)
-        pixels = frame.pixels.astype(np.float32) / np.float32(frame.full_scale or 1)
+        pixels = frame.pixels.astype(np.float32)
         with clock.stage("classifier"):
             found = self._checks[0].run(Module(grid, [CellImage(0, 0, pixels, grid.corners[0, 0])]))
         if found.thermal is None:
@@ -190,7 +193,11 @@ def _refuse_unknown_classes(listed: Sequence[str], known: Sequence[str]) -> None
 
 def _checked(given: Frame | NDArray[Any]) -> Frame:
     if isinstance(given, Frame):
-        return given
+        pixels = given.pixels
+        is_finite = pixels.dtype.kind != "f" or np.isfinite(pixels.sum())
+        if pixels.ndim == 2 and pixels.size and is_finite:
+            return given
+        return frame_from_array(pixels, given.source)  # mends it, or says what is wrong
     if not isinstance(given, np.ndarray):
         raise FrameError(
             f"expected a Frame or an array, not {type(given).__name__}; use read_frame"

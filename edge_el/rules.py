@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from edge_el.config.inspection import Recipe
 from edge_el.result import Cell, Thermal
+from edge_el.thermal import NO_ANOMALY
 
 _CELLS_NAMED = 6
-_SOUND_THERMAL_CLASS = "No-Anomaly"
 
 Measure = Callable[[Cell], float]
 
@@ -77,7 +77,7 @@ def cell_breaches(cells: Sequence[Cell], recipe: Recipe, model_limit: float) -> 
 
 def thermal_breaches(finding: Thermal, recipe: Recipe) -> list[Breach]:
     listed = recipe.thermal_fail
-    fails = finding.label != _SOUND_THERMAL_CLASS if listed is None else finding.label in listed
+    fails = finding.label != NO_ANOMALY if listed is None else finding.label in listed
     reason = f"thermal class {finding.label} (score {finding.score:.2f}) is in recipe.thermal_fail"
     return [Breach(reason)] if fails else []
 

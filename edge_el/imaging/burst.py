@@ -38,7 +38,8 @@ class Burst:
         if self._total is None:
             return self._first
         pixels = self._total / np.float32(self.count)
-        return ProcessedFrame(pixels, self._first.source, None, 2 * self._clipped >= self.count)
+        first, clipped = self._first, 2 * self._clipped >= self.count
+        return ProcessedFrame(pixels, first.source, None, clipped, coloured=first.coloured)
 
 
 def average_frames(frames: Iterable[Frame]) -> Frame:
@@ -59,7 +60,8 @@ def subtract_background(lit: Frame, background: Frame) -> Frame:
     if lit.pixels.shape != background.pixels.shape:
         raise FrameError(f"{_described(background)} cannot be taken from {_described(lit)}")
     pixels = np.subtract(lit.pixels, background.pixels, dtype=np.float32)
-    return ProcessedFrame(np.maximum(pixels, 0, out=pixels), lit.source, None, clipped_pixels(lit))
+    np.maximum(pixels, 0, out=pixels)
+    return ProcessedFrame(pixels, lit.source, None, clipped_pixels(lit), coloured=lit.coloured)
 
 
 def _described(frame: Frame) -> str:

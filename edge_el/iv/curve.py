@@ -136,7 +136,9 @@ def _open_circuit_voltage(v: Values, i: Values, isc: float) -> float:
     reach = max(0.1 * isc, 2 * abs(i[usable[0]]))
     near = usable[: max(3, np.count_nonzero(np.abs(i[usable]) <= reach))]
     terms = diode_terms(i[near], isc)
-    curved = len(near) > 2 and np.abs(i[near]).max() > 0.15 * isc and np.ptp(i[near]) > 0.05 * isc
+    # Over a short stretch a curve's third term would mostly magnify the noise.
+    long = 0.15 * isc if abs(i[near[0]]) > 0.01 * isc or len(near) > 5 else 0
+    curved = len(near) > 2 and np.abs(i[near]).max() > long and np.ptp(i[near]) > 0.05 * isc
     return float(np.linalg.lstsq(terms[:, : 2 + curved], v[near], rcond=None)[0][0])
 
 

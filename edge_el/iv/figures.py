@@ -112,5 +112,6 @@ def _voltage_noise(v: Values, i: Values, isc: float) -> float:
         return 0
     terms = np.column_stack([diode_terms(i, isc), (i / isc) ** 2])
     residual = v - terms @ np.linalg.lstsq(terms, v, rcond=None)[0]
-    # Second differences drop what is smooth, such as a shunt's effect, and multiply noise by 6.
-    return float(np.sqrt(np.mean(np.diff(residual, 2) ** 2) / 6))
+    # Fourth differences drop what is smooth, such as a shunt's effect, and hold 70 times the
+    # noise's variance. Their median forgives the knee, where the terms fit least.
+    return float(1.48 * np.median(np.abs(np.diff(residual, 4))) / np.sqrt(70))

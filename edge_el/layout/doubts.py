@@ -9,9 +9,9 @@ def explain(
     seen = _text(found)
     if not sure:
         wanted = f"no clear {_text(expected)} cell grid" if expected else "no clear cell grid"
-        advice = "check the layout" if expected else "set the layout (ROWSxCOLS)"
+        advice = "check the layout," if expected else "set the layout (ROWSxCOLS), or check"
         return (
-            f"{wanted} was found (the best guess is {seen}); {advice}, the focus and the "
+            f"{wanted} was found (the best guess is {seen}); {advice} the focus and the "
             "exposure, and that the whole module is in view"
         )
     if cut_off:

@@ -48,10 +48,7 @@ def connection(client: Client, config: MqttConfig) -> Iterator[socket.socket]:
         while not replies and time.monotonic() < give_up and not client.loop(0.5):
             pass
         if not replies:
-            raise OutputError(
-                f"{address(config)} did not answer as a broker does;"
-                " check mqtt.port and mqtt.tls, and whether it wants mqtt.cert_file"
-            )
+            raise _no_answer(config)
         if replies[0].is_failure:
             raise OutputError(
                 f"{address(config)} refused the login ({replies[0]}); check mqtt.username,"
@@ -74,9 +71,17 @@ def _connect(client: Client, config: MqttConfig) -> socket.socket:
             " check that the broker runs, and mqtt.host, mqtt.port and mqtt.tls"
         ) from error
     link = client.socket()
-    assert isinstance(link, socket.socket)
+    if not isinstance(link, socket.socket):  # paho closes it quietly if its first write fails
+        raise _no_answer(config)
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return link
+
+
+def _no_answer(config: MqttConfig) -> OutputError:
+    return OutputError(
+        f"{address(config)} did not answer as a broker does;"
+        " check mqtt.port and mqtt.tls, and whether it wants mqtt.cert_file"
+    )
 
 
 def address(config: MqttConfig) -> str:

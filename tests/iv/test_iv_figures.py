@@ -60,8 +60,10 @@ def test_pvlib_curves_give_their_exact_parameters(pvlib_curves):
         shunt = 1 / exact["resistance_shunt"]
         diode = (exact["photocurrent"] - exact["v_oc"] * shunt) / a
         tangent = exact["resistance_series"] + 1 / (diode + shunt)
-        chord = (points[0, -1] - points[0, -2]) / points[1, -2]
-        assert tangent < got["rs_slope_ohm"] == pytest.approx(chord)
+        # A line through the last points lies between the tangent and their widest chord.
+        first = np.flatnonzero(points[1] >= 0.05 * exact["i_sc"])[-1]
+        chord = (points[0, -1] - points[0, first]) / points[1, first]
+        assert tangent < got["rs_slope_ohm"] < 1.001 * chord
         assert got["rs_slope_ohm"] < 1.13 * tangent or "slope is too low" in got["notes"][0]
 
 

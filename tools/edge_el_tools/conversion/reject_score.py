@@ -40,7 +40,8 @@ def choose_reject_score(
     Each cell's logit is widened to a logistic bell, so that the tails go on past the few cells
     that were seen and no single one decides.
     """
-    limits = np.linspace(np.log(threshold / (1 - threshold)), max(logits.max(), 9), 600)
+    lowest = np.log(threshold / (1 - threshold))
+    limits = np.linspace(lowest, max(logits.max(), lowest, 9), 600)
     groups = sound_cells_by_module(cells)
     width = _bandwidth(logits[np.concatenate(groups)])
     sound = np.stack([_share_below(limits, logits[group], width) for group in groups])
