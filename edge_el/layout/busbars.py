@@ -7,18 +7,56 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_el.layout.filters import Array, dilate, quantile, sample, spans
+from edge_el.layout.filters import Array, close, dilate, quantile, sample, spans
 
 _SAMPLES = 240
 _MAX_BUSBARS = 20
 _EDGE_MARGINS = (0.4, 0.45, 0.5, 0.55, 0.6, 0.67, 0.75, 0.83, 0.91, 1.0)  # in busbar spacings
 _MIN_SPACING = 2.4  # pixels
+_DIRECTIONS = ("vertical", "horizontal")  # of the busbars that x crosses, and that y crosses
+_CELLS_ASKED = 24
+_FAINTEST = 0.008  # in log brightness
 
 
 class Comb(NamedTuple):
     busbars: int
     fit: float  # its correlation with the pattern
     stray: float  # 0 to 1: how far some line stands above what the comb explains
+
+
+def count_busbars(image: Array, boxes: Array, likely_axis: int | None) -> tuple[int, str | None]:
+    """Their number and direction. `boxes` are the cells in the upright `image`, as in `refine`."""
+    cells = boxes.reshape(-1, 2, 2)
+    cells = cells[np.linspace(0, len(cells) - 1, min(len(cells), _CELLS_ASKED)).astype(int)]
+    found = []
+    for axis in (0, 1) if likely_axis is None else (likely_axis,):
+        depths = _thin_lines(image.T if axis else image, cells[:, ::-1] if axis else cells)
+        play = len(depths) // 100 * (len(cells) < 5)  # the edges of a few cells may lie unevenly
+        combs = [
+            fit_comb(np.roll(depths, shift)) for shift in {-2 * play, -play, 0, play, 2 * play}
+        ]
+        comb = max(combs, key=lambda one: one.fit)
+        least_fit = 0.6 if likely_axis is None else 0.4
+        if comb.fit > least_fit and depths.max() > _FAINTEST * (3 if comb.busbars == 1 else 1):
+            found.append((comb.fit, comb.busbars, _DIRECTIONS[axis]))
+    return max(found)[1:] if found else (0, None)
+
+
+def _thin_lines(image: Array, cells: Array) -> Array:
+    """The depth of upright lines across the usual cell, but not of the wide sag between busbars."""
+    size = round(float(np.diff(cells[:, 0]).mean()))
+    profiles = []
+    for (left, right), (top, bottom) in cells.tolist():
+        inset = 0.2 * (bottom - top)  # clear of cut corners and contact pads
+        rows = image[max(int(top + inset), 0) : max(int(bottom - inset), 0) + 1]
+        start = max(int(left), 0)
+        places = left - start + (np.arange(size) + 0.5) * (right - left) / size
+        profiles.append(sample(rows[:, start : int(right) + 2].mean(axis=0), places))
+    logs = np.log(np.mean(profiles, axis=0) + 0.05)
+    radius = max(round(0.025 * size), 1 + (size > 40))
+    depths: Array = close(logs, radius) - logs
+    depths[:radius] = depths[-radius:] = 0  # the gaps
+    return depths
 
 
 def fit_comb(pattern: Array) -> Comb:

@@ -15,6 +15,9 @@ from edge_el.layout.profiles import Profile
 _TYPICAL_GAP = 2.0  # in the units of Profile.lines
 _FAINTEST_BUSBAR = 0.25
 _FAINTEST_STEP = 0.008  # in log brightness
+# Where the zones of half a cell start, from its border to its middle, in shares of the cell.
+_ZONES = np.array([0, 0.03, 0.09, 0.2, 0.29, 0.38, 0.46])
+_SAMPLES = 100
 
 
 class Signs(NamedTuple):
@@ -43,6 +46,7 @@ class Reading:
     division: Division
     signs: Signs
     busbars: int  # the count if this axis crosses the busbars
+    features: Array  # the signs, the cells' mean pattern and its sizes, for `scoring`
 
 
 class Witness:
@@ -58,6 +62,9 @@ class Witness:
         steps = dilate(profile.steps, 2)
         self._steps = np.log(
             (steps + _FAINTEST_STEP) / (quantile(steps[inside], 0.5) + _FAINTEST_STEP)
+        )
+        self._layers = np.stack(
+            [self._near_lines - self._floor, self._steps, dilate(profile.knots, 1), profile.shade]
         )
 
     def read(self, division: Division) -> Reading:
@@ -111,7 +118,44 @@ class Witness:
             odd_gaps=float((gaps > 0.45).any()),
         )
         has_busbars = inner_height > _FAINTEST_BUSBAR and comb.fit > 0.5
-        return Reading(division, signs, comb.busbars if has_busbars else 0)
+        sizes = [len(cells), width, comb.busbars, self._profile.noise, self._top]
+        others = [
+            comb.fit,
+            inner_height,
+            symmetry,
+            division.lit.mean(),
+            min(sum(division.leftover), 2),
+        ]
+        features = np.concatenate([signs, np.log(sizes), others, self._zones(cells)])
+        return Reading(division, signs, comb.busbars if has_busbars else 0, features)
+
+    def _zones(self, cells: Array) -> Array:
+        """Lines, steps, knots and shade, from the border of a cell to its middle."""
+        places = cells[:, :1] + np.diff(cells) * np.linspace(0, 1, _SAMPLES)
+        layers = self._layers.take(places.astype(np.intp), axis=1, mode="clip")
+        halves = np.concatenate(
+            [layers[..., : _SAMPLES // 2], layers[..., : _SAMPLES // 2 - 1 : -1]], 1
+        )
+        starts = (_ZONES * _SAMPLES).astype(np.intp)
+        mean = halves.mean(axis=1)
+        mean[3] = 4 * (mean[3] - mean[3, starts[2] :].mean())
+        peaks = np.maximum.reduceat(halves[:3], starts, axis=2)
+        # The first and the last half end at the module's edge, which is no border.
+        ranks = np.sort(peaks[:, 1:-1, 0] if len(cells) > 1 else 0 * peaks[..., 0], axis=1)
+        inside = np.sort(peaks[..., 2:].max(axis=2), axis=1)
+        borders = peaks[0, 1 : len(cells), 0]
+        alternation = abs(borders[::2].mean() - borders[1::2].mean()) if len(cells) > 2 else 0
+        return np.concatenate(
+            [
+                np.maximum.reduceat(mean[:3], starts, axis=1).ravel(),
+                np.minimum.reduceat(mean[::3], starts, axis=1).ravel(),
+                *(
+                    one[:, [0, one.shape[1] // 4, one.shape[1] // 2, -1]].ravel()
+                    for one in (ranks, inside)
+                ),
+                [alternation],
+            ]
+        )
 
 
 def _within_one(value: float) -> float:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.layout.busbars import count_busbars
 from edge_el.layout.counts import SURE
 from edge_el.layout.doubts import explain
 from edge_el.layout.filters import Array
@@ -15,7 +16,7 @@ from edge_el.layout.grid import Grid
 from edge_el.layout.grouping import regroup
 from edge_el.layout.margins import Surroundings
 from edge_el.layout.refine import cell_boxes
-from edge_el.layout.regions import LitPieces, segmentations
+from edge_el.layout.regions import LitPieces, inside_white_border, segmentations
 from edge_el.layout.sighting import Sighting, sight
 
 _MIN_FRAME_SIDE = 24
@@ -45,6 +46,13 @@ def find_grids(pixels: NDArray[Any], shape: tuple[int, int] | None = None) -> li
     """
     if min(pixels.shape) < _MIN_FRAME_SIDE:
         return []
+    rows, cols = inside_white_border(pixels)
+    grids = _best_grids(pixels[rows, cols], shape)
+    shift = np.array([cols.start, rows.start])
+    return _in_reading_order([replace(grid, corners=grid.corners + shift) for grid in grids])
+
+
+def _best_grids(pixels: Array, shape: tuple[int, int] | None) -> list[Grid]:
     best: list[_Found] = []
     for lit in segmentations(pixels):
         found = _modules(pixels, lit, shape)
@@ -52,7 +60,7 @@ def find_grids(pixels: NDArray[Any], shape: tuple[int, int] | None = None) -> li
             best = found
         if best and not any(one.grid.doubt for one in best):
             break
-    return _in_reading_order([one.grid for one in best if one.grid.confidence > 0.01])
+    return [one.grid for one in best if one.grid.confidence > 0.01]
 
 
 def _merit(found: list[_Found]) -> float:
@@ -94,6 +102,7 @@ def _finish(
 ) -> _Found:
     choice, around = seen.choice, Surroundings(pixels, lit, seen.view)
     boxes = cell_boxes(seen.view.image, *choice.divisions)
+    busbars = count_busbars(seen.view.image, boxes, choice.across_busbars)
     sure = choice.confidence >= SURE
     if sure and boxes.shape[:2] != (1, 1):
         boxes = around.with_faint_rows(boxes)
@@ -104,8 +113,7 @@ def _finish(
     doubt = explain((len(boxes), boxes.shape[1]), shape, sure=sure, cut_off=cut_off)
     grid = Grid(
         np.ascontiguousarray(around.corners(boxes)),
-        choice.busbars,
-        choice.busbar_direction,
+        *busbars,
         choice.confidence,
         doubt,
     )

@@ -9,7 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from edge_el.layout.counts import SURE
+from edge_el.layout.divisions import Division
 from edge_el.layout.filters import Array
+from edge_el.layout.regions import outline_of
 from edge_el.layout.sighting import Sighting
 
 # In whole cells. Two framed modules cannot lie closer than their two frames.
@@ -30,7 +32,7 @@ def regroup(
     if len(pieces) == 1:
         return parts, [], False
     pad = np.array([[-0.5], [0.5]]) * spacing / (seen.view.step * seen.view.plane.scale)
-    flat = [seen.view.from_frame(piece[:: len(piece) // 700 + 1]) for piece in pieces]
+    flat = [seen.view.from_frame(outline_of(piece)) for piece in pieces]
     boxes = [np.array([points.min(axis=1), points.max(axis=1)]) + pad for points in flat]
     read = np.array([[one.start for one in seen.profiles], [one.stop for one in seen.profiles]])
     for index in range(len(parts)):  # without the rails and captions that reading left out
@@ -44,12 +46,13 @@ def regroup(
     if seen.choice.confidence < SURE / 2:  # perhaps a splinter of a cell
         size = read[1] - read[0]
         cell = np.full(2, max(cell.max(), min(size.min(), size.max() / 6)))
+    packed = [_is_packed(division) for division in seen.choice.divisions]
 
     joined, box, growing = {0}, boxes[0], True
     while growing:
         growing = False
         for index, other in enumerate(boxes):
-            if index not in joined and _belongs(box, other, cell, at_edge[index]):
+            if index not in joined and _belongs(box, other, cell, packed, at_edge[index]):
                 joined.add(index)
                 box = np.array([np.minimum(box[0], other[0]), np.maximum(box[1], other[1])])
                 growing = True
@@ -79,7 +82,12 @@ def _cut(seen: Sighting, piece: Array) -> list[Array]:
     return parts or [piece]
 
 
-def _belongs(module: Array, piece: Array, cell: Array, at_edge: bool) -> bool:
+def _is_packed(division: Division) -> bool:
+    gaps = division.cells[1:, 0] - division.cells[:-1, 1]
+    return len(gaps) > 1 and bool(np.median(gaps) < 0.1 * division.width)
+
+
+def _belongs(module: Array, piece: Array, cell: Array, packed: list[bool], at_edge: bool) -> bool:
     """Boxes are [[left, top], [right, bottom]]; `cell` is a cell's width and height."""
     side = float(cell.max())
     gaps = np.maximum(module[0] - piece[1], piece[0] - module[1])
@@ -97,10 +105,11 @@ def _belongs(module: Array, piece: Array, cell: Array, at_edge: bool) -> bool:
         return False
     if _in_whole_cells(gap / cell[axis]) and _in_whole_cells(size[axis] / cell[axis]):
         small = min(size[axis], own[axis]) < 3.5 * side or union.prod() < 80 * side**2
-        return bool(small and (gap > 0.7 * side or not at_edge))
+        strip = own[1 - axis] < 1.5 * side
+        return bool(small and (gap > 0.7 * side or strip or not at_edge))
     twins = abs(size[axis] - own[axis]) < 0.1 * side
     if size[axis] < 1.3 * side and side < 1.3 * min(cell) and (twins or not at_edge):
-        return gap < side  # cells set far apart
+        return gap < side and not packed[axis]  # cells set far apart
     return bool(twins and gap < 0.5 * side and cell[axis] < 0.7 * side)  # a wide centre gap
 
 

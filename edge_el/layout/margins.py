@@ -47,7 +47,7 @@ class Surroundings:
         missing = np.subtract(shape, boxes.shape[:2])[::-1]
         axis = int(missing.argmax())
         count, wanted = int(missing[axis]), shape[1 - axis]
-        if missing[1 - axis] or not 0 < count <= wanted / 3 or wanted > shape[axis]:
+        if missing[1 - axis] or not 0 < count <= wanted / 2 or wanted > shape[axis]:
             return boxes
         best, best_score = boxes, -np.inf
         for before in range(count + 1):
@@ -61,6 +61,7 @@ class Surroundings:
                 for end, rows in ((0, before), (-1, count - before))
                 if rows
             )
+            score -= 0.1 * (0 < before < count)  # one bypass diode darkens adjacent strings
             middle = self.corners(grown).mean(axis=(0, 1, 2)) / self.pixels.shape[::-1]
             score -= 0.2 * float(np.abs(middle - 0.5).sum())
             if score > best_score:
@@ -83,6 +84,9 @@ class Surroundings:
         levels = self._levels(_next_row(boxes, axis, end))
         lit = np.sort(levels)[:, 2] > 0.4
         if 0 < lit.sum() <= len(lit) / 3 and np.median(levels) < 0.2:
+            return True
+        filled = levels[np.sort(levels)[:, 2] > 0.6]
+        if len(filled) and filled.std() > 0.01:  # as bright as a cell, and no blank page
             return True
         spots = levels.reshape(-1, 4, 4).mean(axis=(0, 2 if axis else 1))[:: 1 if end else -1]
         if spots[0] < _FAINTEST or 0 < spots[-1] < 0.3 * spots[0]:

@@ -31,6 +31,8 @@ class Profile:
     stop: float
     lines: Array  # how clearly a dark line crosses the module here; 0 for none, about 3 at most
     steps: Array  # how much the brightness differs between the two sides
+    knots: Array  # dark spots on a line, such as cut corners and solder pads
+    noise: float  # the depth, in log brightness, that `lines` counts in
     shade: Array  # log brightness, without the lines
     brightness: Array  # of the brighter cells, over that of their surroundings
     dark_bands: Array  # (n, 2): where no cell shines: wide gaps, thick busbars, dead strings
@@ -195,6 +197,8 @@ def _profile(bands: Array, start: float, stop: float, radius: int) -> Profile:
     logs = log_brightness(bands[:, index])
     closed = close(logs, radius)
     depth = _along_most(closed - logs, 0.7)
+    knots = (closed - logs).mean(axis=0) - depth
+    knots = np.log((knots + 0.004) / (quantile(knots[low:high], 0.4) + 0.004))
     depth -= quantile(depth[low:high], 0.3)
     noise = max(3 * float(quantile(np.abs(np.diff(depth[low:high])), 0.3)), 0.012)
     noise = max(noise, 0.07 * min(float(quantile(depth[low:high], 0.97)), 0.6))
@@ -204,7 +208,8 @@ def _profile(bands: Array, start: float, stop: float, radius: int) -> Profile:
     steps = np.zeros(size, np.float32)
     steps[3:-3] = _along_most(np.abs(closed[:, 6:] - closed[:, :-6]), 0.8)
     lines = np.log1p(np.maximum(depth, 0) / noise)
-    return Profile(start, stop, lines, steps, closed.mean(axis=0), brightness, dark_bands)
+    shade = closed.mean(axis=0)
+    return Profile(start, stop, lines, steps, knots, noise, shade, brightness, dark_bands)
 
 
 def _along_most(values: Array, share: float) -> Array:

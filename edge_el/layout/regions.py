@@ -13,6 +13,7 @@ from edge_el.layout.filters import Array, dilate, erode, quantile, shrink
 _THUMBNAIL_PIXELS = 50_000
 _MIN_PIECE_PIXELS = 12
 _MAX_PIECES = 400
+_WHITE_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,31 @@ def segmentations(pixels: Array) -> Iterator[LitPieces]:
         yield above(0.3, float(grey[len(grey) // 5]), float(brighter[len(brighter) // 2]))
     if has_background and black > 0.2 * level:
         yield above(0.3, unseen_black, level)
+
+
+def inside_white_border(pixels: Array) -> tuple[slice, slice]:
+    """The rows and columns without a page's white margin, or a caption on a white bar."""
+    step = max(math.isqrt(pixels.size // _THUMBNAIL_PIXELS), 1)
+    white = 0.96 * float(pixels[::step, ::step].max())
+    kept = []
+    for lines in (pixels[:, :: 2 * step], pixels[:: 2 * step].T):
+        ends = lines[[1, -2]] >= white
+        if not (ends.mean(axis=1) > _WHITE_SHARE).any():
+            kept.append(slice(0, len(lines)))
+            continue
+        shares = (lines >= white).mean(axis=1)
+        inner = np.flatnonzero(shares <= min(shares.min() + 0.2, _WHITE_SHARE))
+        kept.append(slice(*(inner[[0, -1]] + np.arange(2)).tolist()) if len(inner) else slice(0, 0))
+    inside = pixels[kept[0], kept[1]][::step, ::step]
+    if inside.size * step**2 < 0.3 * pixels.size or (inside >= white).mean() > 0.1:
+        return slice(0, pixels.shape[0]), slice(0, pixels.shape[1])  # the cells are what is white
+    return kept[0], kept[1]
+
+
+def outline_of(points: Array) -> Array:
+    """The first and last of each run of points in a row, which is enough to bound them."""
+    breaks = np.flatnonzero(np.diff(points[:, 1]))
+    return np.asarray(points[np.concatenate([[0, -1], breaks, breaks + 1])])
 
 
 def _thumbnail(pixels: Array) -> tuple[Array, int]:

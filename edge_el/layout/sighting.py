@@ -11,7 +11,7 @@ from edge_el.layout.counts import Choice, choose
 from edge_el.layout.filters import Array
 from edge_el.layout.plane import Patch, View
 from edge_el.layout.profiles import Profile, project
-from edge_el.layout.regions import LitPieces
+from edge_el.layout.regions import LitPieces, outline_of
 from edge_el.layout.straighten import fit_plane
 
 # A view this large still gives five pixels to each of 16 busbars in each of 6 strings.
@@ -42,7 +42,7 @@ def upright(
     pixels: Array, points: Array, lit: LitPieces
 ) -> tuple[View, tuple[Profile, Profile]] | None:
     """A straightened view of the area that holds `points`, and its projections."""
-    outline = _outline(points)
+    outline = outline_of(points)
     centred = points[:: len(points) // 500 + 1] - points.mean(axis=0)
     extent = np.ptp(outline @ np.linalg.eigh(centred.T @ centred)[1], axis=0) + lit.spacing
     factor = math.ceil(max(math.sqrt(extent.prod() / _VIEW_PIXELS), extent.max() / _VIEW_SIDE))
@@ -56,9 +56,3 @@ def upright(
     np.fmax(view.image, 0, out=view.image)  # outside the frame is dark
     profiles = project(view.image)
     return None if profiles is None else (view, profiles)
-
-
-def _outline(points: Array) -> Array:
-    """The first and last of each run of points in a row, which is enough to bound them."""
-    breaks = np.flatnonzero(np.diff(points[:, 1]))
-    return np.asarray(points[np.concatenate([[0, -1], breaks, breaks + 1])])

@@ -29,16 +29,18 @@ class CellDesign:
     edge_darkening: float
     cut_darkening: float  # at the edge where the wafer was cut
     sag: float  # loss of brightness midway between busbars
+    reach: float  # how far the light carries from a busbar where the fingers conduct poorly
     grain: float
 
 
 def random_design(rng: np.random.Generator, busbars: int, cut: bool) -> CellDesign:
     multi = busbars > 0 and rng.random() < (0.15 if cut else 0.35)
     chamfer = rng.uniform(0.01, 0.06) if cut else rng.uniform(0.02, 0.16)
+    widest = 0.04 if cut and busbars < 3 else 0.016  # small panels are tabbed by hand
     return CellDesign(
         busbars=busbars,
-        edge_margin=float(rng.choice([0.5, rng.uniform(0.45, 0.8), 1.0], p=[0.6, 0.25, 0.15])),
-        busbar_width=rng.uniform(0.005, 0.016) if busbars < 7 else rng.uniform(0.002, 0.006),
+        edge_margin=float(rng.choice([0.5, rng.uniform(0.35, 0.8), 1.0], p=[0.6, 0.25, 0.15])),
+        busbar_width=rng.uniform(0.005, widest) if busbars < 7 else rng.uniform(0.002, 0.006),
         busbar_depth=rng.uniform(0.25, 0.95),
         pads=int(rng.choice([0, int(rng.integers(3, 9))])),
         between_pads=rng.uniform(0.1, 0.8),
@@ -46,6 +48,7 @@ def random_design(rng: np.random.Generator, busbars: int, cut: bool) -> CellDesi
         edge_darkening=float(rng.choice([0, rng.uniform(0, 0.4)])),
         cut_darkening=cut * float(rng.choice([0, rng.uniform(0, 0.35)])),
         sag=rng.uniform(0, 0.7) / max(busbars, 1),
+        reach=rng.uniform(0.05, 0.4) if rng.random() < (0.5 if busbars < 3 else 0.1) else np.inf,
         grain=rng.uniform(0.08, 0.25) if multi else rng.uniform(0, 0.025),
     )
 
@@ -68,6 +71,7 @@ def draw_cell(design: CellDesign, width: int, height: int, cut: bool) -> Image:
         thickness = design.busbar_width * height * fine * np.where(on_pad, 2.0, thin)
         cover = np.clip(thickness / 2 - distance * height * fine + 0.5, 0, np.minimum(thickness, 1))
         cell = cell * (1 - design.sag * np.sin(np.minimum(distance / spacing, 0.5) * np.pi))
+        cell *= 0.35 + 0.65 * np.exp(-distance / spacing / design.reach)
         cell *= 1 - design.busbar_depth * cover
     elif design.pads:  # a back-contact cell has three at each end
         off = np.hypot(to_end - 0.05, np.abs(y - (0.18, 0.5, 0.82)).min(axis=1, keepdims=True))

@@ -11,18 +11,18 @@ from edge_el_tools.layout_eval.cells import Image
 
 # Each kind's shapes, and how often it is drawn.
 KINDS = {
-    "elpv": ([(6, 10), (6, 10), (6, 12), (4, 9), (6, 8)], 0.26),
+    "elpv": ([(6, 10), (6, 10), (6, 12), (4, 9), (6, 8)], 0.24),
     "full cells": ([(6, 10), (6, 12), (6, 10), (4, 9), (5, 8)], 0.14),
     "half-cut": ([(6, 20), (6, 24), (6, 20), (6, 24), (6, 18), (6, 22)], 0.22),
     "third-cut": ([(5, 30), (5, 24)], 0.02),
     "back-contact": ([(8, 12), (6, 12), (6, 11), (8, 16)], 0.07),
     "strip": ([(2, 12), (2, 10), (2, 12), (2, 6)], 0.07),
     "string": ([(1, 12), (1, 10), (1, 6)], 0.06),
-    "narrow cells": ([(1, 12), (1, 9), (2, 18), (1, 18)], 0.02),
+    "narrow cells": ([(1, 12), (1, 9), (2, 18), (1, 18)], 0.04),
     "minimodule": ([(2, 2), (2, 2), (3, 3), (2, 3)], 0.08),
     "one cell": ([(1, 1)], 0.06),
 }
-_CUTS = {"half-cut": 2, "third-cut": 3, "narrow cells": 4}
+_CUTS = {"half-cut": 2, "third-cut": 3}
 _REAL_SHARES = {"half-cut": 0.2, "strip": 0.4, "string": 0.4, "minimodule": 0.5, "one cell": 0.5}
 _CROP_MARGIN = 0.013  # of a cell: the dark border that ELPV's crops show
 _MAX_MODULE_SIDE = 2400
@@ -41,7 +41,13 @@ def random_module(rng: np.random.Generator, kind: str, splits: set[str]) -> Modu
     shapes, _ = KINDS[kind]
     rows, cols = shapes[rng.integers(len(shapes))]
     cuts = _CUTS.get(kind, 2 if kind in ("strip", "string") and rng.random() < 0.25 else 1)
+    if kind == "narrow cells":
+        cuts = int(rng.integers(3, 7))
+    if cols > 3 and rng.random() < 0.2:  # an unusual size
+        rows = int(rng.integers(3, 9)) if rows > 2 else rows
+        cols = int(rng.integers(4, 15)) * (2 if cuts > 1 and rows > 1 else 1)
     smallest = 30 * cuts if rows > 2 else 60 * cuts if cols > 3 else 120
+    smallest = min(smallest, 240)
     largest = min(600, _MAX_MODULE_SIDE * cuts // cols)
     height = round(np.exp(rng.uniform(np.log(smallest), np.log(largest))))
     width = height // cuts
@@ -61,7 +67,9 @@ def random_module(rng: np.random.Generator, kind: str, splits: set[str]) -> Modu
         ]
     else:
         choices = [5, 6, 9, 9, 10, 11, 12, 16, 4] if cuts > 1 else [2, 3, 4, 4, 5, 5, 6, 9, 12]
-        busbars = int(rng.choice({"back-contact": [0], "narrow cells": [1, 2]}.get(kind, choices)))
+        busbars = int(
+            rng.choice({"back-contact": [0], "narrow cells": [1, 1, 2]}.get(kind, choices))
+        )
         busbars *= not (rows <= 3 and cuts == 1 and rng.random() < 0.12)
         cells = _drawn_cells(rng, busbars, (rows, cols), (width, height), cuts > 1)
     traits = {kind, "real cells" if real else "drawn cells", *_damage(rng, cells, rows, cols)}
@@ -69,6 +77,8 @@ def random_module(rng: np.random.Generator, kind: str, splits: set[str]) -> Modu
     centre_gap = round(height * rng.uniform(0.03, 0.2)) if cuts > 1 and rows > 1 else 0
     border = height // 8
     left = border + np.arange(cols) * (width + gaps[0]) + centre_gap * (np.arange(cols) >= cols / 2)
+    if rows <= 3 and not bordered and rng.random() < 0.4:  # laid by hand
+        left += np.rint(np.cumsum(rng.exponential(0.01 * height, cols))).astype(int)
     top = border + np.arange(rows) * (height + gaps[1])
     image = np.zeros((top[-1] + height + border, left[-1] + width + border), np.float32)
     hairlines = not bordered and gaps.max() <= 0.015 * height + 1 and rng.random() < 0.55
@@ -96,6 +106,7 @@ def _drawn_cells(
 ) -> list[Image]:
     design = cell_images.random_design(rng, busbars, cut)
     plain = cell_images.draw_cell(design, *size, cut)
+    plain /= np.percentile(plain, 80)
     spread, paired = rng.choice([0.01, 0.04, 0.12]), rng.random() < 0.3
     streaky = busbars > 0 and rng.random() < 0.25
     cells = []

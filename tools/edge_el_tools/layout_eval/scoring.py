@@ -15,6 +15,7 @@ from edge_el_tools.layout_eval.cells import Image
 from edge_el_tools.layout_eval.scenes import Scene
 
 _MISPLACED = 0.25  # of a cell: the right counts in the wrong place are wrong
+_ANY_PLACE = 2.5
 
 Call = Literal["right", "doubtful", "wrong"]
 
@@ -37,8 +38,10 @@ def score(scene: Scene, layout_given: bool = False) -> Score:
     ms = 1000 * (time.process_time() - started)
     if any(grid.doubt for grid in grids) or (scene.corners and not grids):
         return Score("doubtful" if scene.corners else "right", None, None, ms, scene.traits)
-    errors = [min((_error(grid, true) for grid in grids), default=1.0) for true in scene.corners]
-    if len(grids) != len(scene.corners) or max(errors, default=0) > _MISPLACED:
+    errors = [min((_error(grid, true) for grid in grids), default=np.inf) for true in scene.corners]
+    # Nothing shows on which side a dead edge string lies, so there only the counts can be right.
+    allowed = _ANY_PLACE if "dead edge string" in scene.traits else _MISPLACED
+    if len(grids) != len(scene.corners) or max(errors, default=0) > allowed:
         return Score("wrong", None, None, ms, scene.traits)
     if not grids:
         return Score("right", None, None, ms, scene.traits)
@@ -63,6 +66,6 @@ def summarise(scores: Sequence[Score]) -> dict[str, Any]:
 
 def _error(grid: Grid, true: Image) -> float:
     if grid.corners.shape != true.shape:
-        return 1.0
+        return np.inf
     side = np.linalg.norm(true - np.roll(true, 1, axis=2), axis=3).max(axis=2, keepdims=True)
     return float(np.median(np.linalg.norm(grid.corners - true, axis=3) / side))

@@ -1,0 +1,100 @@
+import ast
+import json
+import sys
+
+import numpy as np
+import pytest
+from edge_el_tools.cli import main
+from edge_el_tools.layout_eval.fitting import examples_of, fit
+from edge_el_tools.layout_eval.scenes import Scene
+from edge_el_tools.layout_eval.scoring import score
+from modules import SOUND, module_cells, module_frame
+from real_data import ROOT
+
+from edge_el.layout import find_grids
+from edge_el.layout.scoring import log_odds, shipped_weights
+from edge_el.layout.spectrum import reconstruct
+from edge_el.simulated_module import assemble_module
+
+SMALL = {"cell_size": (100, 100), "gap": 1}
+
+
+def test_the_package_imports_numpy_and_the_standard_library_only():
+    imported = set()
+    for path in (ROOT / "edge_el/layout").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module)
+    outside = {name.split(".")[0] for name in imported if not name.startswith("edge_el.layout")}
+    assert outside - sys.stdlib_module_names == {"numpy"}
+
+
+def test_the_reconstruction_is_the_mean_cell():
+    signal = np.random.default_rng(0).random(12 * 25 * 2)
+    expected = signal.reshape(12, 50).mean(axis=0) - signal.mean()
+    assert reconstruct(np.fft.rfft(signal), 12, 50) == pytest.approx(expected)
+
+
+def test_generated_frames_are_read_right_and_empty_ones_give_no_grid(capsys):
+    assert main(["evaluate", "layout", "--count", "60", "--json"]) == 0
+    rows = {row["group"]: row for row in map(json.loads, capsys.readouterr().out.splitlines())}
+    assert rows["all"]["right"] >= 55
+    assert rows["all"]["wrong"] <= 2
+    assert rows["all"]["corner_error"] < 0.01
+    assert rows["without cells"]["wrong"] == 0
+
+
+def test_the_score_tells_a_wrong_count_and_a_wrong_place():
+    pixels, corners = module_frame(SOUND, **SMALL)
+    truths = (corners, corners[:, 1:], corners + 40)
+    scenes = [Scene(pixels, [truth], 3, "horizontal", frozenset()) for truth in truths]
+    assert [score(scene).call for scene in scenes] == ["right", "wrong", "wrong"]
+
+
+@pytest.mark.parametrize(
+    "dead",
+    [[0], [0, 9, 50, 59], range(20, 40), range(1, 10), [9, 19, 29, 39, 49]],
+    ids=["corner", "corners", "two strings", "an edge row but one", "an edge column but one"],
+)
+def test_dead_cells_keep_their_places(dead):
+    pixels, corners = module_frame(SOUND, dead, **SMALL)
+    (grid,) = find_grids(pixels)
+    assert (grid.doubt, grid.rows, grid.cols) == (None, 6, 10)
+    assert np.abs(grid.corners - corners).max() < 6
+
+
+def test_a_dead_corner_of_a_strip_keeps_its_column():
+    cells = module_cells(SOUND)[:24]
+    pixels, _ = assemble_module([cells[0] * 0 + 8, *cells[1:]], 2, 12, **SMALL)
+    assert [(grid.rows, grid.cols) for grid in find_grids(pixels)] == [(2, 12)]
+
+
+def test_a_dead_edge_string_is_seen_only_with_the_layout():
+    pixels, corners = module_frame(SOUND, range(10), **SMALL)
+    assert [grid.rows for grid in find_grids(pixels)] == [5]
+    (grid,) = find_grids(pixels, (6, 10))
+    assert np.abs(grid.corners - corners).max() < 6
+
+
+def test_a_module_that_the_frame_cuts_is_doubtful():
+    pixels, _ = module_frame(SOUND, **SMALL)
+    (grid,) = find_grids(pixels[:, 210:])
+    assert grid.doubt
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (8, 5000), (30, 30), (24, 2000)])
+def test_odd_shapes_of_noise_give_no_sure_grid(shape):
+    pixels = np.random.default_rng(0).integers(0, 255, shape, np.uint8)
+    assert [grid for grid in find_grids(pixels) if not grid.doubt] == []
+
+
+def test_fitting_learns_weights_of_the_shipped_form():
+    cases = [case for seed in range(1001, 1009) for case in examples_of(seed) if case.right.any()]
+    weights = fit(cases, epochs=100)
+    shipped = shipped_weights()
+    assert {k: v.shape for k, v in weights.items()} == {k: v.shape for k, v in shipped.items()}
+    for case in cases:
+        scores = np.where(case.table.possible, log_odds(case.table, weights), -100)
+        assert case.right.flat[scores.argmax()]
