@@ -13,7 +13,7 @@ from edge_el.layout.filters import Array
 from edge_el.layout.profiles import Profile
 from edge_el.layout.scoring import Table, log_odds, shipped_weights
 
-SURE = 0.8
+SURE = 0.7
 _GIVEN_SHAPE = 4.0  # log odds for a reading with the expected rows and columns
 # Cell length across the busbars over that along them, and how common it is: whole, half, third...
 _ASPECTS = {1: 1.0, 2: 0.8, 3: 0.15, 4: 0.05, 5: 0.05, 6: 0.03}

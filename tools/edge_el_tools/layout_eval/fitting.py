@@ -20,9 +20,9 @@ from edge_el_tools.layout_eval.scenes import random_scene, scene_without_cells
 
 SEEDS = range(1000, 5000)
 _AXIS_UNITS, _PAIR_UNITS = 64, 32
-_EPOCHS, _BATCH = 40, 32
-_NOISE = 0.3  # of each feature's spread, so that no quirk of the simulation is relied on
-_CAUTION = 0.1
+_EPOCHS, _BATCH = 18, 32
+_NOISE = 0.5  # of each feature's spread, so that no quirk of the simulation is relied on
+_CAUTION = 0.03
 
 
 def examples_of(seed: int) -> list[Example]:
