@@ -19,7 +19,7 @@ from edge_el.layout.refine import cell_boxes
 from edge_el.layout.regions import LitPieces, inside_white_border, segmentations
 from edge_el.layout.sighting import Sighting, sight
 
-_MIN_FRAME_SIDE = 24
+_MIN_FRAME_SIDE = 40
 _MAX_AREAS = 8  # read in one segmentation
 _MAX_REGROUPINGS = 3
 _SMALLEST_SHARE = 0.15  # of the largest module's lit area: anything smaller is clutter

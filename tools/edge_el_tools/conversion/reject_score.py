@@ -42,21 +42,15 @@ def choose_reject_score(
     """
     lowest = np.log(threshold / (1 - threshold))
     limits = np.linspace(lowest, max(logits.max(), lowest, 9), 600)
-    groups = sound_cells_by_module(cells)
-    width = _bandwidth(logits[np.concatenate(groups)])
-    sound = np.stack([_share_below(limits, logits[group], width) for group in groups])
-    faulty_logits = logits[surely_defective(cells)]
-    faulty = _share_below(limits, faulty_logits, _bandwidth(faulty_logits))
+    sound = np.stack([_share_below(limits, logits[one]) for one in sound_cells_by_module(cells)])
+    faulty = _share_below(limits, logits[surely_defective(cells)])
     false_rejects = 1 - (sound**MODULE_CELLS).mean(axis=0)
     escapes = faulty**FAULTY_CELLS * (sound ** (MODULE_CELLS - FAULTY_CELLS)).mean(axis=0)
     worse = np.maximum(false_rejects / _FALSE_REJECT_TARGET, escapes / _ESCAPE_TARGET)
     return float(np.median(probability(limits)[worse == worse.min()]))
 
 
-def _bandwidth(values: NDArray[Any]) -> float:
-    return max(1.06 * float(values.std() * len(values) ** -0.2), 1e-3)  # Scott's rule
-
-
-def _share_below(limits: NDArray[Any], values: NDArray[Any], deviation: float) -> NDArray[Any]:
+def _share_below(limits: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+    deviation = max(1.06 * float(values.std() * len(values) ** -0.2), 1e-3)  # Scott's rule
     scale = deviation * np.sqrt(3) / np.pi
     return np.asarray(probability((limits[:, None] - values) / scale).mean(axis=1))
