@@ -32,7 +32,10 @@ def footprint(station):
 def test_memory_and_handles_stay_flat(make_station, plc, broker, subscriber, pictures):
     frames = 10_000 if LONG_RUN else 400
     journal = {"max_mb": 1, "frames_mb": 0.5}
-    station = make_station(serial=plc.section, mqtt=broker.section, journal=journal).start()
+    station = make_station(serial=plc.section, mqtt=broker.section, journal=journal)
+    if not LONG_RUN:  # glibc's heaps for new threads take some hundred frames to settle
+        station.environment["MALLOC_ARENA_MAX"] = "1"
+    station.start()
     footprints = []
     for done in range(0, frames, 100):
         for number in range(done, done + 100):
