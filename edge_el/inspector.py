@@ -60,6 +60,8 @@ class Inspector:
         else:
             classifier = ClassifierCheck(self.config.model)
             self._checks = [classifier, *image_checks(self.config)]
+            threads = classifier.model.threads
+            self._cutters = ThreadPoolExecutor(threads, "cells") if threads > 1 else None
             self._model_limit, self.model_checksum = classifier.reject_score, classifier.checksum
 
     def inspect(self, frame: Frame | NDArray[Any]) -> list[Result]:
@@ -111,7 +113,7 @@ class Inspector:
         if grid.doubt:
             raise FrameError(grid.doubt)
         with clock.stage("cells"):
-            module = Module(grid, cut_cells(frame.pixels, grid))
+            module = Module(grid, cut_cells(frame.pixels, grid, self._cutters))
             if fault := module_fault(frame, grid, module.cells, self.config.imaging):
                 raise FrameError(fault)
         findings = self._findings(module, clock)

@@ -21,7 +21,9 @@ from edge_el.layout.sighting import Sighting, sight
 
 _MIN_FRAME_SIDE = 40
 _MAX_AREAS = 8  # read in one segmentation
+_MAX_AREAS_IN_VAIN = 3
 _MAX_REGROUPINGS = 3
+_LONE_CELL_SHARE = 0.35
 _SMALLEST_SHARE = 0.15  # of the largest module's lit area: anything smaller is clutter
 _MAX_OVERHANG = 0.25  # of a cell
 
@@ -70,14 +72,20 @@ def _merit(found: list[_Found]) -> float:
 def _modules(pixels: Array, lit: LitPieces, shape: tuple[int, int] | None) -> list[_Found]:
     found: list[_Found] = []
     pieces = lit.pieces
-    for _ in range(_MAX_AREAS):
+    for tried in range(_MAX_AREAS):
         largest = max((one.area for one in found if one.sure), default=0.0)
+        if tried == _MAX_AREAS_IN_VAIN and not largest:
+            break
         if not pieces or sum(map(len, pieces)) * lit.spacing**2 < _SMALLEST_SHARE * largest:
             break
         seen, members, pieces = _gather(pixels, lit, pieces, shape)
         if seen is not None:
             found.append(_finish(pixels, lit, seen, np.concatenate(members), shape))
-    return _without_bystanders(found)
+    found = _without_bystanders(found)
+    lone = all(one.grid.corners.shape[:2] == (1, 1) for one in found)
+    light = sum(map(len, lit.pieces)) * lit.spacing**2
+    # A letter or a reflection can look like one cell, but then most of the light is elsewhere.
+    return [] if lone and sum(one.area for one in found) < _LONE_CELL_SHARE * light else found
 
 
 def _gather(

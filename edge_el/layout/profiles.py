@@ -45,10 +45,10 @@ def project(image: Array) -> tuple[Profile, Profile] | None:
     reach = max(max(image.shape) // 100, 3)
     ends = [_lit_ends(_bright(band, reach), reach) for band in bands]
     for _ in range(2):
-        if min(stop - start for start, stop in ends) < _MIN_EXTENT:
-            return None
         before = list(ends)
         for axis in (0, 1):
+            if min(stop - start for start, stop in ends) < _MIN_EXTENT:
+                return None
             rows = slice(int(ends[1 - axis][0]), int(ends[1 - axis][1]))
             inside = pictures[axis][rows]
             bands[axis] = _bands(inside.T if axis else inside, axis)
