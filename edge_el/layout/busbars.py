@@ -48,10 +48,11 @@ def _thin_lines(image: Array, cells: Array) -> Array:
     profiles = []
     for (left, right), (top, bottom) in cells.tolist():
         inset = 0.2 * (bottom - top)  # clear of cut corners and contact pads
-        rows = image[max(int(top + inset), 0) : max(int(bottom - inset), 0) + 1]
-        start = max(int(left), 0)
+        first, last = (min(max(int(y), 0), len(image) - 1) for y in (top + inset, bottom - inset))
+        rows = image[first : max(last, first) + 1]
+        start = min(max(int(left), 0), image.shape[1] - 1)
         places = left - start + (np.arange(size) + 0.5) * (right - left) / size
-        profiles.append(sample(rows[:, start : int(right) + 2].mean(axis=0), places))
+        profiles.append(sample(rows[:, start : max(int(right), start) + 2].mean(axis=0), places))
     logs = np.log(np.mean(profiles, axis=0) + 0.05)
     radius = max(round(0.025 * size), 1 + (size > 40))
     depths: Array = close(logs, radius) - logs

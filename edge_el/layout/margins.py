@@ -13,6 +13,7 @@ from edge_el.layout.regions import LitPieces
 
 _MAX_ADDED = 4  # rows on each side
 _FAINTEST = 0.035  # of a typical cell's light
+_PEDESTAL = 0.2  # keeps lines that are darker than the frame's black
 _STRIPES = np.array([(0.06, 0.22), (0.25, 0.5), (0.55, 0.85)])  # how far into the next row
 
 
@@ -89,14 +90,19 @@ class Surroundings:
         if len(filled) and filled.std() > 0.01:  # as bright as a cell, and no blank page
             return True
         spots = levels.reshape(-1, 4, 4).mean(axis=(0, 2 if axis else 1))[:: 1 if end else -1]
-        if spots[0] < _FAINTEST or 0 < spots[-1] < 0.3 * spots[0]:
+        # In a frame without a margin, what was taken for black may be the dim cells themselves.
+        true_black = self.lit.black < 0.12 * self.lit.level
+        if not spots[0] or (true_black and spots[0] < _FAINTEST):
             return False
         likeness, level = self._likeness(boxes, axis, end)
         seen = ~np.isnan(level)
+        # A glow has no lines far out, and a neighbour starts only after a dark gap.
+        if seen.all() and len(lit) > 3:
+            lines_go_on = likeness[1:].mean() > 0.35 and likeness.min() > 0.2
+            return bool(lines_go_on and level.max() - level[0] < 0.03 + 0.4 * level.max())
         if not seen[0] or likeness[seen].min() < 0.5:
             return False
         level = level[seen]
-        # A glow fades outwards, and a neighbour starts only after a dark gap.
         even = level.min() > 0.55 * level.max()
         return bool(even and level.min() > (_FAINTEST if seen.all() and len(lit) > 1 else 0.3))
 
@@ -112,7 +118,8 @@ class Surroundings:
         factor = max(round(self.view.step * self.view.plane.scale), 1)
         margin = factor * (len(along) / 7 + abs(far - near))
         box = np.array([reach.min(axis=(0, 1)) - margin, reach.max(axis=(0, 1)) + margin])
-        patch = Patch.cut(self.pixels, box, factor, self.lit.black, self.lit.level)
+        below_black = self.lit.black - _PEDESTAL * (self.lit.level - self.lit.black)
+        patch = Patch.cut(self.pixels, box, factor, below_black, self.lit.level)
         picture = patch.warp(self.view.plane, self.view.to_plane(x, 0), self.view.to_plane(y, 1))
         picture = (picture if axis else picture.T).reshape(len(stripes), -1, len(along))
         seen = ~np.isnan(picture)
@@ -122,7 +129,7 @@ class Surroundings:
         for index, known in enumerate(seen[:-1].sum(axis=1) >= 3):
             if known.mean() > 0.3:
                 likeness[index] = correlation(depths[index, known], depths[-1, known])
-                level[index] = profiles[index, known].mean()
+                level[index] = profiles[index, known].mean() * (1 + _PEDESTAL) - _PEDESTAL
         return likeness, level
 
 

@@ -71,6 +71,21 @@ def test_a_dead_corner_of_a_strip_keeps_its_column():
     assert [(grid.rows, grid.cols) for grid in find_grids(pixels)] == [(2, 12)]
 
 
+@pytest.mark.parametrize("margin", [0, 60])
+@pytest.mark.parametrize("level", [0.15, 0.3])
+def test_dim_edge_strings_are_part_of_the_module(margin, level):
+    cells = module_cells(SOUND)
+    cells = [(cell * level + 8).astype(np.uint8) for cell in cells[:20]] + cells[20:]
+    pixels, _ = assemble_module(cells, 6, 10, margin=margin, **SMALL)
+    assert [(grid.rows, grid.cols) for grid in find_grids(pixels)] == [(6, 10)]
+
+
+def test_a_white_margin_moves_no_corner():
+    pixels, corners = module_frame(SOUND, **SMALL)
+    (grid,) = find_grids(np.pad(pixels // 3, ((30, 10), (50, 20)), constant_values=255))
+    assert np.abs(grid.corners - corners - (50, 30)).max() < 4
+
+
 def test_a_dead_edge_string_is_seen_only_with_the_layout():
     pixels, corners = module_frame(SOUND, range(10), **SMALL)
     assert [grid.rows for grid in find_grids(pixels)] == [5]
