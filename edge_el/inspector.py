@@ -10,8 +10,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from edge_el.checks.base import CellFindings, Check, Module
 from edge_el.checks.classifier import ClassifierCheck
@@ -48,6 +50,9 @@ class Inspector:
         model: str | os.PathLike[str] | None = None,
     ) -> None:
         self.config = resolve_config(config, layout, model)
+        # Each core already has a stream of cells. These libraries' own threads would spin on it.
+        cv2.setNumThreads(1)
+        threadpool_limits(1, "blas")
         self._corrector = Corrector(self.config.imaging)
         self._image_thread = ThreadPoolExecutor(1, "checks")
         self._checks: list[Check]
@@ -60,8 +65,6 @@ class Inspector:
         else:
             classifier = ClassifierCheck(self.config.model)
             self._checks = [classifier, *image_checks(self.config)]
-            threads = classifier.model.threads
-            self._cutters = ThreadPoolExecutor(threads, "cells") if threads > 1 else None
             self._model_limit, self.model_checksum = classifier.reject_score, classifier.checksum
 
     def inspect(self, frame: Frame | NDArray[Any]) -> list[Result]:
@@ -113,7 +116,7 @@ class Inspector:
         if grid.doubt:
             raise FrameError(grid.doubt)
         with clock.stage("cells"):
-            module = Module(grid, cut_cells(frame.pixels, grid, self._cutters))
+            module = Module(grid, cut_cells(frame.pixels, grid))
             if fault := module_fault(frame, grid, module.cells, self.config.imaging):
                 raise FrameError(fault)
         findings = self._findings(module, clock)

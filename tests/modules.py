@@ -7,7 +7,7 @@ import cv2
 from edge_el.elpv import elpv_cells
 from edge_el.simulated_module import assemble_module
 
-SOUND, CRACKED = 38, 18
+SOUND, CRACKED = 38, 8
 
 
 @cache

@@ -17,7 +17,7 @@ from edge_el.result import Result
 from edge_el.simulated_module import assemble_module
 
 # Two of ELPV's test modules, which no shipped model has seen.
-_MODULES = {"sound": 38, "cracked": 18}
+_MODULES = {"sound": 38, "cracked": 8}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,18 +51,15 @@ def whole_frame_grid(pixels: NDArray[Any]) -> Grid:
     return Grid(_box(pixels.shape)[None, None].astype(np.float64))
 
 
-def cut_cells(pixels: NDArray[Any], grid: Grid, pool: Executor | None = None) -> list[CellImage]:
+def cut_cells(pixels: NDArray[Any], grid: Grid) -> list[CellImage]:
     corners = grid.corners.reshape(-1, 4, 2)
     sides = np.linalg.norm(corners - np.roll(corners, -1, axis=1), axis=2)
     width, height = np.median(sides[:, 0::2]), np.median(sides[:, 1::2])
     scale = min(1.0, MAX_CELL_SIDE / max(width, height))
     shape = (max(round(height * scale), 8), max(round(width * scale), 8))
     stack = np.empty((len(corners), *shape), np.float32)
-
-    def cut(index: int) -> None:
-        _straighten(pixels, corners[index], scale, stack[index])
-
-    list((pool.map if pool else map)(cut, range(len(corners))))
+    for cell, quad in zip(stack, corners, strict=True):
+        _straighten(pixels, quad, scale, cell)
     step = max(min(shape) // 24, 1)
     bright_levels = np.percentile(stack[:, ::step, ::step], 90, axis=(1, 2))
     level = np.percentile(bright_levels, 75)

@@ -114,6 +114,8 @@ def _finish(
     sure = choice.confidence >= SURE
     if sure and boxes.shape[:2] != (1, 1):
         boxes = around.with_faint_rows(boxes)
+    elif sure and shape is None:
+        sure = around.has_rim(boxes[0, 0])
     if sure and shape is not None:
         boxes = around.with_dead_strings(boxes, shape)
     overhang = around.overhang(boxes)
@@ -122,7 +124,7 @@ def _finish(
     grid = Grid(
         np.ascontiguousarray(around.corners(boxes)),
         *busbars,
-        choice.confidence,
+        choice.confidence if sure else min(choice.confidence, 0.9 * SURE),
         doubt,
     )
     room = np.minimum(points, np.array(pixels.shape[::-1]) - points).min()

@@ -35,6 +35,18 @@ class Surroundings:
         outside = np.maximum(-corners, corners - self.pixels.shape[::-1])
         return float((outside / np.maximum(size, 1)).max())
 
+    def has_rim(self, box: Array) -> bool:
+        """Whether the light falls at one cell's edges. A page of text has lines, but no rim."""
+        along = np.linspace(0.3, 0.7, 9)
+        levels = []
+        for inset in (-0.005, 0.06):
+            across = np.repeat([inset, 1 - inset], len(along))
+            shares = np.hstack([[across, np.tile(along, 2)], [np.tile(along, 2), across]])
+            at = self.view.to_frame(*(box[:, :1] + np.diff(box) * shares)).astype(np.intp)
+            x, y = np.clip(at, 0, np.subtract(self.pixels.shape[::-1], 1)).T
+            levels.append(self.pixels[y, x].reshape(4, -1).mean(axis=1) - self.lit.black)
+        return bool(np.count_nonzero(levels[0] < 0.92 * levels[1]) >= 2)
+
     def with_faint_rows(self, boxes: Array) -> Array:
         for axis, end in ((0, 0), (0, -1), (1, 0), (1, -1)):
             for _ in range(_MAX_ADDED):

@@ -2,6 +2,7 @@ import ast
 import json
 import sys
 
+import cv2
 import numpy as np
 import pytest
 from edge_el_tools.cli import main
@@ -103,6 +104,13 @@ def test_a_module_that_the_frame_cuts_is_doubtful():
 def test_odd_shapes_of_noise_give_no_sure_grid(shape):
     pixels = np.random.default_rng(0).integers(0, 255, shape, np.uint8)
     assert [grid for grid in find_grids(pixels) if not grid.doubt] == []
+
+
+def test_lines_of_text_are_no_busbars():
+    page = np.full((400, 400), 200, np.uint8)
+    for y in (55, 155, 255, 355):
+        cv2.putText(page, "4C8631GE8B 23BA727E8C1 H4 7F25FF1BC GE8B", (0, y), 0, 0.55, 20, 2)
+    assert [grid for grid in find_grids(page) if not grid.doubt] == []
 
 
 def test_fitting_learns_weights_of_the_shipped_form():

@@ -13,7 +13,7 @@ from edge_el_tools.layout_eval.modules import KINDS, Module, random_module
 _VIEWS = {"no margin": 0.17, "turned": 0.4, "perspective": 0.2, "small": 0.08, "neighbours": 0.08}
 _VIEWS["two modules"] = 1 - sum(_VIEWS.values())
 _MAX_FRAME_SIDE = 3200
-FIRST_TEST_SEED = 200_000  # lower seeds are for fitting and development
+FIRST_TEST_SEED = 300_000  # lower seeds are for fitting and development
 
 
 @dataclass(frozen=True, eq=False)
