@@ -23,6 +23,7 @@ from edge_el.errors import ConfigError, EdgeElError, FrameError
 from edge_el.frame import Frame
 from edge_el.imaging.cells import CellImage, cut_cells, grids_in, whole_frame_grid
 from edge_el.imaging.correction import Corrector
+from edge_el.imaging.counts import whole_counts
 from edge_el.imaging.decode import frame_from_array
 from edge_el.imaging.quality import frame_fault, module_fault
 from edge_el.layout.grid import Grid
@@ -95,14 +96,15 @@ class Inspector:
                 frame = self._corrector.correct(frame)
                 if fault := frame_fault(frame, self.config.imaging):
                     raise FrameError(fault)
+                pixels = whole_counts(frame.pixels)
         if self.config.mode == "thermal":
             return [self._judge_thermal(frame, clock)]
         with clock.stage("layout"):
-            grids = grids_in(frame.pixels, self.config.layout)
+            grids = grids_in(pixels, self.config.layout)
         results = []
         for grid in grids:
             try:
-                results.append(self._judge_module(frame, grid, clock))
+                results.append(self._judge_module(frame, pixels, grid, clock))
             except Exception as error:  # the frame's other modules still get their verdicts
                 unjudged = [
                     self._cell(row, col, grid, []) for row, col in np.ndindex(grid.rows, grid.cols)
@@ -112,11 +114,13 @@ class Inspector:
                 )
         return results
 
-    def _judge_module(self, frame: Frame, grid: Grid, clock: Stopwatch) -> Result:
+    def _judge_module(
+        self, frame: Frame, pixels: NDArray[Any], grid: Grid, clock: Stopwatch
+    ) -> Result:
         if grid.doubt:
             raise FrameError(grid.doubt)
         with clock.stage("cells"):
-            module = Module(grid, cut_cells(frame.pixels, grid))
+            module = Module(grid, cut_cells(pixels, grid))
             if fault := module_fault(frame, grid, module.cells, self.config.imaging):
                 raise FrameError(fault)
         findings = self._findings(module, clock)

@@ -86,9 +86,10 @@ def test_a_crashed_check_is_an_error(inspector, monkeypatch):
 def test_every_lossless_form_scores_alike(inspector):
     pixels = module_frame(CRACKED, cell_size=(150, 150))[0]
     forms = [pixels.astype(np.uint16) * 16, pixels / 255, cv2.cvtColor(pixels, cv2.COLOR_GRAY2BGRA)]
+    forms += [pixels.astype(np.uint16) * 257, pixels.astype(np.float32) * 0.37]
     expected, *others = ([c.score for c in inspector.inspect(f)[0].cells] for f in [pixels, *forms])
     for scores in others:
-        assert scores == pytest.approx(expected, abs=0.02)
+        assert scores == expected
 
 
 def test_two_modules_in_a_frame_get_a_result_each():

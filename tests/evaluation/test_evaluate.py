@@ -85,7 +85,7 @@ def test_figures_of_other_cells_are_not_recorded(own, capsys):
 def test_robustness_runs_a_shipped_model_on_real_modules(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(robustness, "_FRAMES_OF_A_MODULE", 1)
     cells = [cell for cell in elpv_cells() if cell.module == 38 and cell.probability == 0][:30]
-    cells += [cell for cell in elpv_cells() if cell.module == 18 and cell.probability == 1][:6]
+    cells += [cell for cell in elpv_cells() if cell.module == 8 and cell.probability == 1][:6]
     rows = [f"{cell.path},{cell.probability},1,test\n" for cell in cells]
     (tmp_path / "few.csv").write_text("image,label,group,split\n" + "".join(rows))
     words = ["evaluate", "lite0", "--data", str(tmp_path / "few.csv"), "--robustness", "--json"]

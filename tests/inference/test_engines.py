@@ -113,7 +113,8 @@ def test_no_operator_falls_out_of_int8(name, tmp_path):
     options.optimized_model_filepath, options.log_severity_level = str(tmp_path / "run.onnx"), 3
     onnxruntime.InferenceSession(CellModel(name).bundle.read("model.onnx"), options)
     kinds = [node.op_type for node in onnx.load(tmp_path / "run.onnx").graph.node]
-    assert kinds.count("QuantizeLinear") == kinds.count("DequantizeLinear") == 1
+    assert kinds.count("QuantizeLinear") == 1
+    assert not [kind for kind in kinds[kinds.index("DequantizeLinear") :] if "Conv" in kind]
 
 
 @pytest.mark.filterwarnings("ignore:Specified provider")

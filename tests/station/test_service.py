@@ -112,7 +112,7 @@ def test_a_frame_with_two_modules_gives_two_results_and_one_line(
 ):
     cells = module_cells(SOUND)[:12]
     one_dead = [*cells[:5], cells[5] * 0 + 8, *cells[6:]]
-    modules = [assemble_module(own, 3, 4, margin=150)[0] for own in (cells, one_dead)]
+    modules = [assemble_module(own, 3, 4, margin=230)[0] for own in (cells, one_dead)]
     station = make_station(layout="3x4", serial=plc.section, mqtt=broker.section).start()
     station.drop("two.png", png(np.hstack(modules)))
     assert plc.wait_for(1) == [(1, "two.png", "FAIL")]
