@@ -10,8 +10,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import cv2
-
 from edge_el.benchmark.scenes import LARGE_SCENES, SCENES, Scene, sample_cells
 from edge_el.benchmark.timing import time_frame
 from edge_el.cli.arguments import positive_int
@@ -35,7 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, baseline: Baseline | None = None) -> int:
     Inspector(args.config, model=args.model)  # a wrong option is bad usage, not a failed run
-    cv2.setNumThreads(-1)  # the baseline gets every core
     cells, origin = sample_cells()
     if not args.json:
         print(f"{platform.machine()}, frames assembled from {origin}, counts not given")

@@ -45,7 +45,7 @@ class Signs(NamedTuple):
 class Reading:
     division: Division
     signs: Signs
-    busbars: int  # the count if this axis crosses the busbars
+    shows_busbars: bool  # fitting asks, to know whether "no busbars" is a right reading
     features: Array  # the signs, the cells' mean pattern and its sizes, for `scoring`
 
 
@@ -127,7 +127,7 @@ class Witness:
             min(sum(division.leftover), 2),
         ]
         features = np.concatenate([signs, np.log(sizes), others, self._zones(cells)])
-        return Reading(division, signs, comb.busbars if has_busbars else 0, features)
+        return Reading(division, signs, has_busbars, features)
 
     def _zones(self, cells: Array) -> Array:
         """Lines, steps, knots and shade, from the border of a cell to its middle."""

@@ -95,10 +95,11 @@ class Surroundings:
 
     def _holds_cells(self, boxes: Array, axis: int, end: int) -> bool:
         levels = self._levels(_next_row(boxes, axis, end))
-        lit = np.sort(levels)[:, 2] > 0.4
+        dimmest = np.sort(levels)[:, 2]  # of each cell, but for two spots
+        lit = dimmest > 0.4
         if 0 < lit.sum() <= len(lit) / 3 and np.median(levels) < 0.2:
             return True
-        filled = levels[np.sort(levels)[:, 2] > 0.6]
+        filled = levels[dimmest > 0.6]
         if len(filled) and filled.std() > 0.01:  # as bright as a cell, and no blank page
             return True
         spots = levels.reshape(-1, 4, 4).mean(axis=(0, 2 if axis else 1))[:: 1 if end else -1]

@@ -26,6 +26,7 @@ _RUNS = 3
 
 
 def baseline_ms(path: Path, scene: Scene) -> float:
+    cv2.setNumThreads(-1)  # an Inspector leaves OpenCV one core, and the baseline gets them all
     network = EfficientNet().eval()
     load_start(network, "efficientnet_b0", "lite0")  # the time does not depend on the training
     pixels = read_frame(path).pixels

@@ -13,7 +13,7 @@ from edge_el.errors import ConfigError, DataError
 from edge_el.imaging.files import image_files, is_ignored
 from edge_el.tables import Row, column_key, read_table
 
-_SOUND_NAMES: tuple[str, ...] = (
+_SOUND_NAMES = (
     "good",
     "ok",
     "sound",
@@ -22,9 +22,12 @@ _SOUND_NAMES: tuple[str, ...] = (
     "functional",
     "intact",
     "no_defect",
+    "non_defective",
+    "false",
+    "no",
+    "0",
 )
-_SOUND_NAMES += ("non_defective", "false", "no", "0")
-_DEFECTIVE_NAMES: tuple[str, ...] = (
+_DEFECTIVE_NAMES = (
     "defective",
     "defect",
     "bad",
@@ -33,8 +36,10 @@ _DEFECTIVE_NAMES: tuple[str, ...] = (
     "nok",
     "crack",
     "cracked",
+    "true",
+    "yes",
+    "1",
 )
-_DEFECTIVE_NAMES += ("true", "yes", "1")
 _SIDES = {"train": "train", "training": "train", "test": "test", "testing": "test"}
 _SIDES |= {"val": "val", "valid": "val", "validation": "val"}
 _SHARES = {"train": 0.7, "val": 0.15, "test": 0.15}

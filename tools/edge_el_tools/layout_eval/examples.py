@@ -64,7 +64,7 @@ def _example(scene: Scene, points: Image, lit: LitPieces) -> Example | None:
         whole |= (len(y), len(x)) == corners.shape[:2]
         fits = np.outer(_fitting(readings[0], x), _fitting(readings[1], y))
         axis = int(scene.busbar_direction == "horizontal")
-        unseen = np.array([scene.busbars == 0 or not one.busbars for one in readings[axis]])
+        unseen = np.array([scene.busbars == 0 or not one.shows_busbars for one in readings[axis]])
         right[axis] |= fits & (scene.busbars != 0)
         right[2] |= fits & np.expand_dims(unseen, 1 - axis)
     right &= table.possible
