@@ -6,7 +6,6 @@ import logging
 import math
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
@@ -55,7 +54,6 @@ class Inspector:
         cv2.setNumThreads(1)
         threadpool_limits(1, "blas")
         self._corrector = Corrector(self.config.imaging)
-        self._image_thread = ThreadPoolExecutor(1, "checks")
         self._checks: list[Check]
         if self.config.mode == "thermal":
             from edge_el.checks.thermal import ThermalCheck
@@ -67,6 +65,7 @@ class Inspector:
             classifier = ClassifierCheck(self.config.model)
             self._checks = [classifier, *image_checks(self.config)]
             self._model_limit, self.model_checksum = classifier.reject_score, classifier.checksum
+            self._cores = classifier.model.cores
 
     def inspect(self, frame: Frame | NDArray[Any]) -> list[Result]:
         """Judge each module in the frame. Never empty: what cannot be judged is an `error`."""
@@ -120,7 +119,7 @@ class Inspector:
         if grid.doubt:
             raise FrameError(grid.doubt)
         with clock.stage("cells"):
-            module = Module(grid, cut_cells(pixels, grid))
+            module = Module(grid, cut_cells(pixels, grid, self._cores))
             if fault := module_fault(frame, grid, module.cells, self.config.imaging):
                 raise FrameError(fault)
         findings = self._findings(module, clock)
@@ -140,14 +139,11 @@ class Inspector:
             with clock.stage(check.name):
                 return check.run(module).cells
 
-        if self.config.model.threads == 1:
-            return [timed(check) for check in self._checks]
         classifier, *others = self._checks
-        running = [self._image_thread.submit(timed, check) for check in others]
-        try:
-            return [timed(classifier), *(check.result() for check in running)]
-        finally:
-            wait(running)
+        scores, rest = self._cores.together(
+            lambda: timed(classifier), lambda: list(map(timed, others))
+        )
+        return [scores, *rest]
 
     def _judge_thermal(self, frame: Frame, clock: Stopwatch) -> Result:
         if fault := thermal_fault(frame):

@@ -71,20 +71,24 @@ def _votes(flat: Picture, stride: int, half_width: int, most: int, against: int)
     """For each direction, from 0 to `against + most`, where `against` is no vote."""
     margin = half_width * (stride + 1)
     size = len(flat) - 2 * margin
-    centre = flat[None, margin:-margin]
-    lift, ceiling = np.full_like(centre, against), np.full_like(centre, against + most)
-    sides = []
-    for index in range(_SIDE_DIRECTIONS):
-        x, y = _step(half_width, math.pi * (index / _SIDE_DIRECTIONS + 0.5))
-        one, other = flat[margin + y * stride + x :], flat[margin - y * stride - x :]
-        sides.append(np.minimum(one[None, :size], other[None, :size]))
-    votes = []
-    for index, side in enumerate(sides):
-        # A spot is light ahead and behind as well, and is measured from there.
-        vote = np.maximum(sides[index - _SIDE_DIRECTIONS // 2], centre)
-        cv2.subtract(cv2.add(side, lift), vote, vote)
-        votes.append(np.minimum(vote, ceiling, out=vote)[0])
-    return votes
+    sides = np.empty((_SIDE_DIRECTIONS, size), np.uint8)
+    for side, offset in zip(sides, _side_offsets(stride, half_width), strict=True):
+        np.minimum(flat[margin + offset :][:size], flat[margin - offset :][:size], out=side)
+    # A spot is light ahead and behind as well, and is measured from there.
+    votes, half = np.empty_like(sides), _SIDE_DIRECTIONS // 2
+    np.maximum(sides[half:], flat[margin:-margin], out=votes[:half])
+    np.maximum(sides[:half], flat[margin:-margin], out=votes[half:])
+    # Rows, since numpy is slow to compare bytes with one number.
+    np.minimum(sides, np.full(size, 255 - against, np.uint8), out=sides)
+    sides += np.uint8(against)
+    cv2.subtract(sides, votes, votes)
+    return list(np.minimum(votes, np.full(size, against + most, np.uint8), out=votes))
+
+
+@lru_cache(maxsize=256)
+def _side_offsets(stride: int, half_width: int) -> list[int]:
+    angles = [math.pi * (index / _SIDE_DIRECTIONS + 0.5) for index in range(_SIDE_DIRECTIONS)]
+    return [y * stride + x for x, y in (_step(half_width, angle) for angle in angles)]
 
 
 @lru_cache(maxsize=256)

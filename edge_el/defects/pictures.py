@@ -28,7 +28,8 @@ def resized(picture: Picture, size: tuple[int, int]) -> Picture:
 
 def ranked(values: Picture, share: float) -> Picture:
     """A quantile along the last axis, without the overhead of numpy's own."""
-    ordered = np.sort(values.astype(np.float32, copy=False))  # bytes sort far more slowly
+    ordered = values.astype(np.float32, order="C")  # bytes sort far more slowly
+    ordered.sort()
     return ordered[..., round(share * (values.shape[-1] - 1))]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import cv2
@@ -19,20 +20,15 @@ _BANDS = 6
 _FINE, _COARSE = 0.006, 0.025  # the two smoothings, in cell lengths
 
 
-def cell_length(grid: Grid) -> float:
-    """The longer side of a typical cell, in the frame's pixels."""
-    sides = np.linalg.norm(grid.corners - np.roll(grid.corners, -1, axis=2), axis=3)
-    return float(max(np.median(sides[..., 0::2]), np.median(sides[..., 1::2])))
-
-
 def measure_blur(pixels: NDArray[Any], grid: Grid, cells: Sequence[CellImage]) -> float:
     """The sigma of a Gaussian blur, in cell lengths, judged on the brightest cells.
 
     A module has gaps both ways, so its worse direction counts and motion is caught. A lone cell
     or string may have sharp edges one way only, so its better direction counts.
     """
-    brightest = sorted(cells, key=lambda cell: -cell.pixels[::8, ::8].mean())[:_CELLS_MEASURED]
-    quads = np.array([cell.corners for cell in brightest])
+    light = np.array([cell.pixels[::8, ::8] for cell in cells]).mean(axis=(1, 2))
+    brightest = np.argsort(-light, kind="stable")[:_CELLS_MEASURED]
+    quads = np.array([cells[index].corners for index in brightest])
     quads += 2 * _MARGIN * (quads - quads.mean(axis=1, keepdims=True))
     patches = [patch.pixels for patch in cut_cells(pixels, Grid(quads[None]))]
     length = max(patches[0].shape) / (1 + 2 * _MARGIN)
@@ -43,11 +39,7 @@ def measure_blur(pixels: NDArray[Any], grid: Grid, cells: Sequence[CellImage]) -
 
 def _edge_width(patch: NDArray[np.float32], length: float) -> float:
     """Smoothing flattens a sharp edge much and a blurred one little, whatever its contrast."""
-    # Each band is averaged along the edges, as two interleaved halves with noise of their own.
-    stripe = max(len(patch) // (_BANDS * 12), 1)
-    bands = patch[: len(patch) - len(patch) % (2 * stripe)].reshape(-1, 2, stripe, patch.shape[1])
-    halves = [band.mean(axis=(0, 2)) for band in np.array_split(bands, min(_BANDS, len(bands)))]
-    slopes = np.diff(np.concatenate(halves), axis=1)
+    slopes = np.diff(_half_band_means(len(patch)) @ patch, axis=1)
     fine, coarse = (_steepest(slopes, sigma * length) for sigma in (_FINE, _COARSE))
     if coarse <= 0 or fine <= 1.01 * coarse:
         return 1.0
@@ -55,6 +47,19 @@ def _edge_width(patch: NDArray[np.float32], length: float) -> float:
     # busbars lie between the two.
     ratio = (fine / coarse) ** (2 / 1.5)
     return math.sqrt(max(_COARSE**2 - ratio * _FINE**2, 0) / (ratio - 1))
+
+
+@lru_cache(maxsize=16)
+def _half_band_means(rows: int) -> NDArray[np.float32]:
+    """Averages each band along the edges, as two interleaved halves with noise of their own."""
+    stripe = max(rows // (_BANDS * 12), 1)
+    pairs = np.arange(rows - rows % (2 * stripe)).reshape(-1, 2, stripe)
+    bands = np.array_split(pairs, min(_BANDS, len(pairs)))
+    halves = [band[:, half] for band in bands for half in (0, 1)]
+    means = np.zeros((len(halves), rows), np.float32)
+    for mean, members in zip(means, halves, strict=True):
+        mean[members] = 1 / members.size
+    return means
 
 
 def _steepest(slopes: NDArray[Any], sigma: float) -> float:

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.cores import Cores
 from edge_el.errors import FrameError
 from edge_el.layout import Grid, find_grids
 from edge_el.result import Point
@@ -51,17 +52,20 @@ def whole_frame_grid(pixels: NDArray[Any]) -> Grid:
     return Grid(_box(pixels.shape)[None, None].astype(np.float64))
 
 
-def cut_cells(pixels: NDArray[Any], grid: Grid) -> list[CellImage]:
+def cut_cells(pixels: NDArray[Any], grid: Grid, cores: Cores | None = None) -> list[CellImage]:
     corners = grid.corners.reshape(-1, 4, 2)
-    sides = np.linalg.norm(corners - np.roll(corners, -1, axis=1), axis=2)
-    width, height = np.median(sides[:, 0::2]), np.median(sides[:, 1::2])
+    width, height = grid.cell_size
     scale = min(1.0, MAX_CELL_SIDE / max(width, height))
     shape = (max(round(height * scale), 8), max(round(width * scale), 8))
     stack = np.empty((len(corners), *shape), np.float32)
-    for cell, quad in zip(stack, corners, strict=True):
-        _straighten(pixels, quad, scale, cell)
-    step = max(min(shape) // 24, 1)
-    bright_levels = np.percentile(stack[:, ::step, ::step], 90, axis=(1, 2))
+
+    def cut(part: slice) -> NDArray[Any]:
+        _straighten(pixels, corners[part], scale, stack[part])
+        return _bright_levels(stack[part])
+
+    parts = min(cores.threads, len(corners)) if cores else 1
+    shares = [slice(first, None, parts) for first in range(parts)]
+    bright_levels = np.concatenate(cores.map(cut, shares) if cores else [cut(shares[0])])
     level = np.percentile(bright_levels, 75)
     if level < 0.2 * bright_levels.max():  # most cells are dead
         level = bright_levels.max()
@@ -73,20 +77,32 @@ def cut_cells(pixels: NDArray[Any], grid: Grid) -> list[CellImage]:
     ]
 
 
-def _straighten(pixels: NDArray[Any], quad: NDArray[Any], scale: float, out: NDArray[Any]) -> None:
+def _bright_levels(cells: NDArray[Any]) -> NDArray[Any]:
+    step = max(min(cells.shape[1:]) // 24, 1)
+    return np.asarray(np.percentile(cells[:, ::step, ::step], 90, axis=(1, 2)))
+
+
+def _straighten(pixels: NDArray[Any], quads: NDArray[Any], scale: float, out: NDArray[Any]) -> None:
+    """All sums are done first, so that the loop seldom holds the interpreter."""
     limit = np.array(pixels.shape[::-1])
-    first = np.clip(np.floor(quad.min(axis=0)).astype(int) - 1, 0, limit - 1)
-    last = np.clip(np.ceil(quad.max(axis=0)).astype(int) + 1, first + 1, limit)
-    patch = pixels[first[1] : last[1], first[0] : last[0]].astype(np.float32)
-    quad = quad - first
-    if scale < 0.7:  # warping alone would skip pixels, and with them thin cracks
-        size = np.maximum(np.round((last - first) * scale), 1).astype(int)
-        patch = np.asarray(cv2.resize(patch, size.tolist(), interpolation=cv2.INTER_AREA))
-        quad = quad * size / (last - first)
+    first = np.clip(np.floor(quads.min(axis=1)).astype(int) - 1, 0, limit - 1)
+    last = np.clip(np.ceil(quads.max(axis=1)).astype(int) + 1, first + 1, limit)
+    quads, sizes = quads - first[:, None], last - first
+    reduce = scale < 0.7  # warping alone would skip pixels, and with them thin cracks
+    if reduce:
+        sizes = np.maximum(np.round(sizes * scale), 1).astype(int)
+        quads = quads * sizes[:, None] / (last - first)[:, None]
     # OpenCV counts from pixel centres, and grids from pixel corners.
-    matrix = cv2.getPerspectiveTransform(_box(out.shape) - 0.5, quad.astype(np.float32) - 0.5)
+    box = _box(out.shape[1:]) - 0.5
+    matrices = [cv2.getPerspectiveTransform(box, quad) for quad in quads.astype(np.float32) - 0.5]
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    cv2.warpPerspective(patch, matrix, out.shape[::-1], out, flags, cv2.BORDER_REPLICATE)
+    for cell, matrix, size, (left, top), (right, bottom) in zip(
+        out, matrices, sizes.tolist(), first.tolist(), last.tolist(), strict=True
+    ):
+        patch: NDArray[Any] = pixels[top:bottom, left:right].astype(np.float32)
+        if reduce:
+            patch = cv2.resize(patch, size, interpolation=cv2.INTER_AREA)
+        cv2.warpPerspective(patch, matrix, cell.shape[::-1], cell, flags, cv2.BORDER_REPLICATE)
 
 
 def _cell_to_frame(shape: tuple[int, ...], quad: NDArray[Any]) -> NDArray[Any]:

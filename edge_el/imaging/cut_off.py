@@ -12,6 +12,7 @@ from edge_el.layout.grid import Grid
 _MAX_MISSING = 0.15  # of an edge cell; tight crops and corner errors take less
 _GAP = 0.1  # of a cell: what lies further out than this is no longer the module's own border
 _SAMPLES_A_CELL = 32
+_DEPTHS = 7  # odd, for their median
 
 
 def cut_off_side(pixels: NDArray[Any], grid: Grid) -> str | None:
@@ -57,9 +58,9 @@ def _pattern_runs_on(pixels: NDArray[Any], edge: NDArray[Any], outward: NDArray[
     usable = _inside(starts + 1.6 * _GAP * steps, size) & ~_inside(starts + 1.2 * steps, size)
     if usable.mean() < 0.4:
         return False
-    depths = _GAP * np.linspace(1, 1.6, 7)[:, None, None]
+    depths = _GAP * np.linspace(1, 1.6, _DEPTHS)[:, None, None]
     beyond, within = (
-        np.median(_values(pixels, starts[usable] + sign * depths * steps[usable]), axis=0)
+        np.sort(_values(pixels, starts[usable] + sign * depths * steps[usable]).T)[:, _DEPTHS // 2]
         for sign in (1, -1)
     )
     if not np.median(beyond) > 0.6 * np.median(within) > 0:
@@ -84,5 +85,5 @@ def _inside(points: NDArray[Any], size: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def _values(pixels: NDArray[Any], points: NDArray[Any]) -> NDArray[np.float64]:
-    places = points.astype(int).clip(0, np.array(pixels.shape[::-1]) - 1)
-    return np.asarray(pixels[places[..., 1], places[..., 0]], np.float64)
+    x, y = (points[..., k].astype(int).clip(0, pixels.shape[1 - k] - 1) for k in (0, 1))
+    return np.asarray(pixels[y, x], np.float64)

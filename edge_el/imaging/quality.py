@@ -9,7 +9,7 @@ import numpy as np
 
 from edge_el.config.imaging import ImagingConfig
 from edge_el.frame import Frame
-from edge_el.imaging.blur import cell_length, measure_blur
+from edge_el.imaging.blur import measure_blur
 from edge_el.imaging.cells import CellImage
 from edge_el.imaging.clipping import clipped_pixels, sample, sample_step
 from edge_el.imaging.cut_off import cut_off_side
@@ -64,7 +64,7 @@ def module_fault(
         )
     if config.max_blur is not None:
         blur = measure_blur(frame.pixels, grid, cells)
-        if blur > max(config.max_blur, _SHARP_PIXELS / cell_length(grid)):
+        if blur > max(config.max_blur, _SHARP_PIXELS / max(grid.cell_size)):
             extent = f"by {blur:.3f} of a cell" if blur < 0.2 else "beyond any edge"
             return (
                 f"the frame is blurred {extent} (imaging.max_blur is {config.max_blur:g}); "

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from edge_el.cores import Cores
 from edge_el.errors import ModelError
 from edge_el.inference.bundle import Bundle, load_bundle
 from edge_el.inference.engine import Engine, open_engine
 from edge_el.inference.preprocess import INPUT_FORMS, prepare_cell
 
 TASK = "cell_classifier"
-_MAX_DEFAULT_STREAMS = 8
 
 _Score = Annotated[float, Field(gt=0, lt=1)]
 
@@ -58,14 +56,12 @@ class CellStreams:
 
     def __init__(self, engine: Engine, cell_input: CellInput, threads: int | None = None) -> None:
         self.engine = engine
-        self.threads = threads or min(_usable_cores(), _MAX_DEFAULT_STREAMS)
+        self.cores = Cores(threads)
         self._size, self._form = cell_input.size, cell_input.input_form
-        self._pool = ThreadPoolExecutor(self.threads, "classifier")
 
     def run(self, cells: Sequence[NDArray[Any]]) -> CellOutputs:
         """`cells` are grey images of any shape, gain and depth; at least one."""
-        each = self._pool.map if self.threads > 1 and len(cells) > 1 else map
-        answers = each(lambda index: self._run_one(cells[index]), range(len(cells)))
+        answers = self.cores.map(lambda index: self._run_one(cells[index]), range(len(cells)))
         logits, embeddings = zip(*answers, strict=True)
         outputs = CellOutputs(np.array(logits), np.stack(embeddings))
         # NaN exceeds no limit, so it would pass.
@@ -99,9 +95,3 @@ def _takes(engine: Engine, shape: tuple[int, ...]) -> bool:
     return [len(own) for own in engine.input_shapes] == [len(shape)] and all(
         own in (None, length) for own, length in zip(engine.input_shapes[0], shape, strict=True)
     )
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,3 +26,9 @@ class Grid:
     @property
     def cols(self) -> int:
         return int(self.corners.shape[1])
+
+    @cached_property
+    def cell_size(self) -> tuple[float, float]:
+        """The width and height of a typical cell, in the frame's pixels."""
+        sides = np.linalg.norm(self.corners - np.roll(self.corners, -1, axis=2), axis=3)
+        return float(np.median(sides[..., 0::2])), float(np.median(sides[..., 1::2]))
