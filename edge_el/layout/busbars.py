@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_el.layout.filters import Array, close, dilate, quantile, sample, spans
+from edge_el.layout.filters import Array, close, column_means, dilate, quantile, sample
+from edge_el.layout.groups import Groups
 
-_SAMPLES = 240
+SAMPLES = 240
 _MAX_BUSBARS = 20
 _EDGE_MARGINS = (0.4, 0.45, 0.5, 0.55, 0.6, 0.67, 0.75, 0.83, 0.91, 1.0)  # in busbar spacings
 _MIN_SPACING = 2.4  # pixels
@@ -18,10 +19,12 @@ _CELLS_ASKED = 24
 _FAINTEST = 0.008  # in log brightness
 
 
-class Comb(NamedTuple):
-    busbars: int
-    fit: float  # its correlation with the pattern
-    stray: float  # 0 to 1: how far some line stands above what the comb explains
+class Combs(NamedTuple):
+    """One value for each pattern."""
+
+    busbars: Array
+    fit: Array  # its correlation with the pattern
+    stray: Array  # 0 to 1: how far some line stands above what the comb explains
 
 
 def count_busbars(image: Array, boxes: Array, likely_axis: int | None) -> tuple[int, str | None]:
@@ -31,14 +34,15 @@ def count_busbars(image: Array, boxes: Array, likely_axis: int | None) -> tuple[
     found = []
     for axis in (0, 1) if likely_axis is None else (likely_axis,):
         depths = _thin_lines(image.T if axis else image, cells[:, ::-1] if axis else cells)
-        play = len(depths) // 100 * (len(cells) < 5)  # the edges of a few cells may lie unevenly
-        combs = [
-            fit_comb(np.roll(depths, shift)) for shift in {-2 * play, -play, 0, play, 2 * play}
-        ]
-        comb = max(combs, key=lambda one: one.fit)
+        size = len(depths)
+        play = size // 100 * (len(cells) < 5)  # the edges of a few cells may lie unevenly
+        shifts = play * np.arange(-2, 3)[:, None]
+        patterns = sample(depths, (np.arange(SAMPLES) + 0.5) * size / SAMPLES + shifts)
+        combs = fit_combs(patterns, np.full(len(patterns), size))
+        fit, count = float(combs.fit.max()), int(combs.busbars[combs.fit.argmax()])
         least_fit = 0.6 if likely_axis is None else 0.4
-        if comb.fit > least_fit and depths.max() > _FAINTEST * (3 if comb.busbars == 1 else 1):
-            found.append((comb.fit, comb.busbars, _DIRECTIONS[axis]))
+        if fit > least_fit and depths.max() > _FAINTEST * (3 if count == 1 else 1):
+            found.append((fit, count, _DIRECTIONS[axis]))
     return max(found)[1:] if found else (0, None)
 
 
@@ -52,7 +56,7 @@ def _thin_lines(image: Array, cells: Array) -> Array:
         rows = image[first : max(last, first) + 1]
         start = min(max(int(left), 0), image.shape[1] - 1)
         places = left - start + (np.arange(size) + 0.5) * (right - left) / size
-        profiles.append(sample(rows[:, start : max(int(right), start) + 2].mean(axis=0), places))
+        profiles.append(sample(column_means(rows[:, start : max(int(right), start) + 2]), places))
     logs = np.log(np.mean(profiles, axis=0) + 0.05)
     radius = max(round(0.025 * size), 1 + (size > 40))
     depths: Array = close(logs, radius) - logs
@@ -60,25 +64,28 @@ def _thin_lines(image: Array, cells: Array) -> Array:
     return depths
 
 
-def fit_comb(pattern: Array) -> Comb:
-    """The evenly spaced lines that fit best between the gaps."""
-    inner = sample(pattern, (np.arange(_SAMPLES) + 0.5) * len(pattern) / _SAMPLES)
-    level = (inner - inner.mean()).astype(np.float32)
+def fit_combs(patterns: Array, pixels: Array) -> Combs:
+    """The evenly spaced lines that fit best. Each row has SAMPLES values, from so many pixels."""
+    level = (patterns - patterns.mean(axis=1, keepdims=True)).astype(np.float32)
     counts, combs = _combs()
-    fits = combs @ level / (np.linalg.norm(level) + 1e-9)
-    fits[counts * _MIN_SPACING > len(pattern)] = 0
-    best = int(fits.argmax())
-    teeth = combs[best] > 0.3 * combs[best].max()
-    heights = inner - quantile(inner, 0.3)
-    usual = quantile(np.maximum.reduceat(heights * teeth, spans(teeth)[:, 0]), 0.4)
-    unexplained = (heights - usual * dilate(teeth, 4))[_SAMPLES // 8 : -_SAMPLES // 8]
-    stray = max(float(unexplained.max() / (heights.max() + 1e-9)), 0.0)
-    return Comb(int(counts[best]), float(fits[best]), stray)
+    fits = level @ combs.T / (np.linalg.norm(level, axis=1, keepdims=True) + 1e-9)
+    fits[counts * _MIN_SPACING > pixels[:, None]] = 0
+    best = fits.argmax(axis=1)
+    teeth = combs[best] > 0.3 * combs[best].max(axis=1, keepdims=True)
+    heights = patterns - quantile(patterns.T, 0.3)[:, None]
+    starts = teeth.copy()
+    starts[:, 1:] &= ~teeth[:, :-1]
+    rows = Groups(starts.sum(axis=1))
+    tops = np.maximum.reduceat((heights * teeth).ravel(), np.flatnonzero(starts))
+    usual = rows.at_shares(rows.ordered(tops), (0.4,))
+    unexplained = (heights - usual * dilate(teeth, 4))[:, SAMPLES // 8 : -SAMPLES // 8]
+    stray = np.maximum(unexplained.max(axis=1) / (heights.max(axis=1) + 1e-9), 0)
+    return Combs(counts[best], fits.max(axis=1), stray)
 
 
 @cache
 def _combs() -> tuple[Array, Array]:
-    place = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    place = (np.arange(SAMPLES) + 0.5) / SAMPLES
     count, margin, width = (
         values.reshape(-1, 1)
         for values in np.meshgrid(np.arange(1, _MAX_BUSBARS + 1), _EDGE_MARGINS, (0.01, 0.025))

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge_el.layout.diamonds import Diamonds
 from edge_el.layout.divisions import Division, partial_divisions, whole_divisions
-from edge_el.layout.evidence import Reading, Witness
+from edge_el.layout.evidence import Readings, read
 from edge_el.layout.filters import Array
 from edge_el.layout.profiles import Profile
 from edge_el.layout.scoring import Table, log_odds, shipped_weights
@@ -40,28 +40,25 @@ def choose(
     image: Array, profiles: tuple[Profile, Profile], shape: tuple[int, int] | None
 ) -> Choice | None:
     """`shape` tips the balance between close readings; it cannot outweigh clear lines."""
-    witnesses = [Witness(profile) for profile in profiles]
     diamonds = Diamonds(image, profiles)
-    readings: list[list[Reading]] = []
-    for axis in (0, 1):
-        divisions = whole_divisions(profiles[axis], {shape[1 - axis]} if shape else set())
-        readings.append([witnesses[axis].read(division) for division in divisions])
-    if not all(readings):
+    divisions = [
+        whole_divisions(profile, {shape[1 - axis]} if shape else set())
+        for axis, profile in enumerate(profiles)
+    ]
+    if not all(divisions):
         return None
-    choice = _best(readings, diamonds, shape)
+    choice = _best(list(map(read, profiles, divisions)), diamonds, shape)
     if choice.confidence < 0.97:
-        for axis in (0, 1):
-            readings[axis] += map(witnesses[axis].read, partial_divisions(profiles[axis]))
-        choice = _best(readings, diamonds, shape)
+        for profile, whole in zip(profiles, divisions, strict=True):
+            whole += partial_divisions(profile)
+        choice = _best(list(map(read, profiles, divisions)), diamonds, shape)
     return choice
 
 
-def _best(
-    readings: list[list[Reading]], diamonds: Diamonds, shape: tuple[int, int] | None
-) -> Choice:
+def _best(readings: list[Readings], diamonds: Diamonds, shape: tuple[int, int] | None) -> Choice:
     table = tabulate(readings, diamonds)
     scores = np.where(table.possible, log_odds(table, shipped_weights()), -100.0)
-    cols, rows = (np.array([len(one.division.cells) for one in axis]) for axis in readings)
+    cols, rows = (np.array([len(one.cells) for one in axis.divisions]) for axis in readings)
     if shape is not None:
         scores += _GIVEN_SHAPE * np.outer(cols == shape[1], rows == shape[0])
     top = max(float(scores.max()), 0.0)
@@ -69,12 +66,12 @@ def _best(
     direction, x, y = map(int, np.unravel_index(scores.argmax(), scores.shape))
     agreeing = odds[:, cols == cols[x]][:, :, rows == rows[y]].sum()
     confidence = float(agreeing / (odds.sum() + np.exp(-top)))  # "no grid at all" scores 0
-    divisions = readings[0][x].division, readings[1][y].division
+    divisions = readings[0].divisions[x], readings[1].divisions[y]
     return Choice(divisions, direction if direction < 2 else None, confidence)
 
 
-def tabulate(readings: list[list[Reading]], diamonds: Diamonds) -> Table:
-    divisions = [[one.division for one in axis] for axis in readings]
+def tabulate(readings: list[Readings], diamonds: Diamonds) -> Table:
+    divisions = [axis.divisions for axis in readings]
     widths = [np.array([one.width for one in axis]) for axis in divisions]
     cols, rows = (np.array([len(one.cells) for one in axis]) for axis in divisions)
     aspect = np.log(widths[0][:, None] / widths[1])
@@ -89,15 +86,16 @@ def tabulate(readings: list[list[Reading]], diamonds: Diamonds) -> Table:
         (-aspect, y_strings, 0),
         (abs(aspect), short_strings, 1),
     )
-    pairs = [
-        np.broadcast_arrays(own, _aspect_prior(own), strings, bare, 3 * spots, alone, cut_square)
-        for own, strings, bare in by_direction
-    ]
+    pairs = np.empty((len(by_direction), *aspect.shape, 7), np.float32)
+    for table, (own, strings, bare) in zip(pairs, by_direction, strict=True):
+        features = own, _aspect_prior(own), strings, bare, 3 * spots, alone, cut_square
+        for index, feature in enumerate(features):
+            table[..., index] = feature
     # A lone bright patch is a cell only if it shows busbars, or is a square with cut corners.
-    x, y = (np.array([one.signs.busbar_comb > 0.3 for one in axis]) for axis in readings)
+    x, y = (axis.busbar_comb > 0.3 for axis in readings)
     possible = np.stack(np.broadcast_arrays(x[:, None], y, cut_square > 0)) | ~alone
-    x, y = (np.array([one.features for one in axis], np.float32) for axis in readings)
-    return Table(x, y, np.moveaxis(np.array(pairs, np.float32), 1, -1), possible)
+    x, y = (axis.features for axis in readings)
+    return Table(x, y, pairs, possible)
 
 
 def _aspect_prior(log_aspect: Array) -> Array:

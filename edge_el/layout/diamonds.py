@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from edge_el.layout.divisions import Division
 from edge_el.layout.filters import Array, smooth
+from edge_el.layout.groups import Groups
 from edge_el.layout.plane import log_brightness
 from edge_el.layout.profiles import Profile
 
@@ -24,29 +27,22 @@ class Diamonds:
         lit = min(spots[2:4, 4:6].min(), spots[4:6, 2:4].min(), spots[6:, 6:].min())
         return float(spots[:2, :2].max() < 0.55 * lit and lit > 0.5)
 
-    def at_corners(self, across: list[Division], down: list[Division]) -> Array:
+    def at_corners(self, across: Sequence[Division], down: Sequence[Division]) -> Array:
         """For each pair of divisions, the share of inner corners that show a diamond."""
-        xs = [self._probes(division, 1) for division in across]
-        ys = [self._probes(division, 0) for division in down]
+        (xs, by_x), (ys, by_y) = self._probes(across, 1), self._probes(down, 0)
         # A second difference both ways is blind to lines and steps, and sees only spots.
-        rows = self._image[np.concatenate(ys, axis=-1)]
-        rows = log_brightness(smooth(rows.mean(axis=0)))
-        picked = ((rows[0] + rows[2]) / 2 - rows[1])[:, np.concatenate(xs, axis=-1)].mean(axis=1)
+        rows = log_brightness(smooth(self._image[ys[0]] + self._image[ys[1]]) / 2)
+        picked = ((rows[0] + rows[2]) / 2 - rows[1])[:, xs].mean(axis=1)
         depth = picked[:, 1] - (picked[:, 0] + picked[:, 2]) / 2
         found = np.clip(depth / _PLAIN_DEPTH, -1, 1)
-        mean_x, mean_y = (_averages([probes.shape[-1] for probes in axis]) for axis in (xs, ys))
-        result: Array = np.maximum(mean_x @ found.T @ mean_y.T, 0)
+        result: Array = np.maximum(by_x.mean(by_y.mean(found).T), 0)
         return result
 
-    def _probes(self, division: Division, axis: int) -> Array:
+    def _probes(self, divisions: Sequence[Division], axis: int) -> tuple[Array, Groups]:
         """(2, 3, borders): both sides of each border's line; before, at and after the border."""
-        lines = (division.cells[:-1, 1] + division.cells[1:, 0]) / 2
-        beside, reach = max(0.015 * division.width, 1.5), max(0.14 * division.width, 6)
-        probes = lines + np.array([[-reach], [0], [reach]]) + np.array([[[-beside]], [[beside]]])
-        return np.asarray(np.clip(probes, 0, self._image.shape[axis] - 1), np.intp)
-
-
-def _averages(sizes: list[int]) -> Array:
-    """The matrix that takes the mean of each consecutive group; 0 for an empty one."""
-    result: Array = np.repeat(np.eye(len(sizes)) / np.maximum(sizes, 1), sizes, axis=1)
-    return result
+        borders = Groups([len(one.cells) - 1 for one in divisions])
+        lines = np.concatenate([one.cells[:-1, 1] + one.cells[1:, 0] for one in divisions]) / 2
+        width = np.array([one.width for one in divisions])[borders.owner]
+        beside, reach = np.maximum(0.015 * width, 1.5), np.maximum(0.14 * width, 6)
+        probes = lines + np.array([[-1], [0], [1]]) * reach + np.array([[[-1]], [[1]]]) * beside
+        return probes.clip(0, self._image.shape[axis] - 1).astype(np.intp), borders

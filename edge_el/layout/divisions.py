@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,10 @@ class Division:
     lit: Array  # (n,): False for a cell that was placed in a dark band
     leftover: tuple[float, float] = (0.0, 0.0)  # lit beyond the first and last cell, in cells
 
-    @property
+    @cached_property
     def width(self) -> float:
-        return float((self.cells[:, 1] - self.cells[:, 0])[self.lit].mean())
+        widths = (self.cells[:, 1] - self.cells[:, 0])[self.lit].tolist()
+        return float(sum(widths) / len(widths))
 
 
 class _Ruler:
@@ -48,8 +50,8 @@ class _Ruler:
         lines = self.place(fourier.borders(self.signal, self.spectrum, count))
         width = self.length / count
         bands = self.profile.dark_bands
-        bands = np.vstack([self.skipped, bands[bands[:, 1] - bands[:, 0] < 0.35 * width]])
-        gaps = np.stack([lines, lines], axis=1)
+        bands = np.concatenate([self.skipped, bands[bands[:, 1] - bands[:, 0] < 0.35 * width]])
+        gaps = lines[:, None].repeat(2, axis=1)
         if len(bands) and len(lines):
             slack = 0.04 * width + 1
             outside = np.maximum(bands[:, 0] - lines[:, None], lines[:, None] - bands[:, 1])
@@ -69,14 +71,16 @@ def whole_divisions(profile: Profile, wanted: set[int]) -> list[Division]:
     counts = np.arange(2, min(MAX_COUNT, int(rulers[0].length / _MIN_PITCH)) + 1)
     scores = np.array([fourier.count_scores(ruler.spectrum, counts) for ruler in rulers])
     strength, in_phase = scores[:, 0], scores[:, 1]
+    best_rulers = dict(zip(counts.tolist(), (strength + in_phase).argmax(0).tolist(), strict=True))
+    widest_band = float(np.diff(rulers[-1].skipped).max(initial=0))
     chosen = {1, 2, 6, *wanted}
     for score in (strength, in_phase):
         chosen.update(counts[np.argsort(-score.max(axis=0))[:5]].tolist())
     for count in sorted(chosen):
-        best = int(np.argmax((strength + in_phase)[:, count - 2])) if count in counts else 0
-        tried = {best}
-        if _has_dead_band(rulers[-1], count):  # a count of lit cells, or of all: try both
-            tried = {best, len(rulers) - 1} if count == 1 or count in wanted else tried
+        tried = {best_rulers.get(count, 0)}
+        has_dead_band = widest_band > 0.7 * rulers[-1].length / count
+        if has_dead_band and (count == 1 or count in wanted):  # of lit cells, or of all: try both
+            tried.add(len(rulers) - 1)
         divisions += [
             rulers[k].divide(count) for k in sorted(tried) if rulers[k].length >= count * _MIN_PITCH
         ]
@@ -121,10 +125,6 @@ def _rulers(profile: Profile) -> list[_Ruler]:
     return [_Ruler(profile, skipped, ends) for skipped in choices]
 
 
-def _has_dead_band(ruler: _Ruler, count: int) -> bool:
-    return bool((np.diff(ruler.skipped) > 0.7 * ruler.length / count).any())
-
-
 def _with_dead_cells(cells: Array, width: float) -> tuple[Array, Array]:
     """Fill each gap that is as wide as whole cells."""
     gaps = cells[1:, 0] - cells[:-1, 1]
@@ -143,5 +143,5 @@ def _with_dead_cells(cells: Array, width: float) -> tuple[Array, Array]:
 
 
 def _is_orderly(division: Division) -> bool:
-    widths = division.cells[:, 1] - division.cells[:, 0]
-    return len(widths) <= MAX_COUNT and bool(widths.min() > max(0.5 * widths.max(), 6))
+    widths = [stop - start for start, stop in division.cells.tolist()]
+    return len(widths) <= MAX_COUNT and bool(min(widths) > max(0.5 * max(widths), 6))

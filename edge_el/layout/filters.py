@@ -9,17 +9,34 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_CACHED_PIXELS = 100_000
+
 
 def shrink(image: Array, down: int, across: int) -> Array:
     """Block means as float32. Rows and columns that do not fill a block are dropped."""
     height, width = image.shape[0] // down, image.shape[1] // across
     rows = image[: height * down, : width * across].reshape(height, down, -1)
-    summed = np.add.reduce(rows, axis=1, dtype=np.float32)
-    blocks: Array = summed[:, ::across].copy()
-    for offset in range(1, across):
-        blocks += summed[:, offset::across]
-    blocks *= np.float32(1 / (down * across))
+    fits_16_bits = image.dtype == np.uint8 and down * across <= 256  # and adds twice as fast
+    blocks = np.empty((height, width), np.float32)
+    step = max(_CACHED_PIXELS // rows.shape[2], 1)
+    for top in range(0, height, step):
+        summed = rows[top : top + step].sum(1, np.uint16 if fits_16_bits else np.float32)
+        total = sum((summed[:, k::across] for k in range(1, across)), summed[:, ::across])
+        np.multiply(total, np.float32(1 / (down * across)), out=blocks[top : top + step])
     return blocks
+
+
+def column_means(image: Array) -> Array:
+    """As a product, which is fast however the image lies in memory."""
+    result: Array = np.full(len(image), 1 / len(image), image.dtype) @ image
+    return result
+
+
+def windows(values: Array, length: int) -> Array:
+    """Every stretch of that length along the last axis; sliding_window_view without its checks."""
+    values = np.ascontiguousarray(values)
+    shape = (*values.shape[:-1], values.shape[-1] - length + 1, length)
+    return np.ndarray(shape, values.dtype, values, strides=(*values.strides, values.itemsize))
 
 
 def dilate(values: Array, radius: int) -> Array:
@@ -43,14 +60,16 @@ def smooth(values: Array) -> Array:
 
 def quantile(values: Array, share: float) -> Array:
     """Along the first axis, without the interpolation and overhead of np.quantile."""
-    result: Array = np.sort(values, axis=0)[round(share * (len(values) - 1))]
+    ordered = values.T.copy()  # rows sort several times faster than columns
+    ordered.sort()
+    result: Array = ordered[..., round(share * (len(values) - 1))].T
     return result
 
 
 def spans(flags: Array) -> Array:
     """(n, 2): the start and stop of each run of True."""
     padded = np.concatenate([[False], flags, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    return np.asarray(padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def sample(profile: Array, positions: Array) -> Array:

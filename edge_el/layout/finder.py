@@ -16,7 +16,7 @@ from edge_el.layout.grid import Grid
 from edge_el.layout.grouping import regroup
 from edge_el.layout.margins import Surroundings
 from edge_el.layout.refine import cell_boxes
-from edge_el.layout.regions import LitPieces, inside_white_border, segmentations
+from edge_el.layout.regions import LitPieces, inside_white_border, outline_of, segmentations
 from edge_el.layout.sighting import Sighting, sight
 
 _MIN_FRAME_SIDE = 40
@@ -127,7 +127,8 @@ def _finish(
         choice.confidence if sure else min(choice.confidence, 0.9 * SURE),
         doubt,
     )
-    room = np.minimum(points, np.array(pixels.shape[::-1]) - points).min()
+    outline = outline_of(points)
+    room = np.minimum(outline, np.array(pixels.shape[::-1]) - outline).min()
     return _Found(grid, len(points) * lit.spacing**2, cut_off, room < 2 * lit.spacing)
 
 

@@ -15,6 +15,7 @@ _MAX_ADDED = 4  # rows on each side
 _FAINTEST = 0.035  # of a typical cell's light
 _PEDESTAL = 0.2  # keeps lines that are darker than the frame's black
 _STRIPES = np.array([(0.06, 0.22), (0.25, 0.5), (0.55, 0.85)])  # how far into the next row
+_SPOTS = np.reshape(np.meshgrid(*[(0.14, 0.38, 0.62, 0.86)] * 2), (2, -1))  # x and y in a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +84,7 @@ class Surroundings:
 
     def _levels(self, boxes: Array) -> Array:
         """(..., 16): spot brightnesses in each box; 0 outside the frame."""
-        x, y = np.meshgrid(*[np.array([0.14, 0.38, 0.62, 0.86])] * 2)
-        low, size = boxes[..., :1], np.diff(boxes)
-        spots = low + size * np.stack([x.ravel(), y.ravel()])
+        spots = boxes[..., :1] + (boxes[..., 1:] - boxes[..., :1]) * _SPOTS
         at = np.floor(self.view.to_frame(spots[..., 0, :], spots[..., 1, :])).astype(np.intp)
         inside = np.clip(at, 0, np.subtract(self.pixels.shape[::-1], 1))
         values = np.nan_to_num(self.pixels[inside[..., 1], inside[..., 0]].astype(np.float32))

@@ -10,6 +10,7 @@ import numpy as np
 from edge_el.layout.filters import Array, shrink
 
 _CHUNK_PIXELS = 16_000  # keeps the temporaries of a warp in the cache
+_LEAST_DEPTH = 0.02  # for points beyond the horizon
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +30,25 @@ class Plane:
         squared = u * u + v * v
         u, v = u + squared * (radial * u + along_u), v + squared * (radial * v + along_v)
         (a, b, c), (d, e, f), (g, h, i) = self.homography.tolist()
-        depth = 1 / np.maximum(g * u + h * v + i, 0.02)
+        depth = 1 / np.maximum(g * u + h * v + i, _LEAST_DEPTH)
         return (a * u + b * v + c) * depth, (d * u + e * v + f) * depth
+
+    def as_products(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """`to_frame` before its division, on a whole grid: a cubic, so a product of two tables."""
+        radial, along_u, along_v = self.bend
+        terms = np.zeros((3, 4, 4))  # of bent u, bent v and 1, by the powers of v and of u
+        terms[0, 0, 1] = terms[1, 1, 0] = terms[2, 0, 0] = 1
+        terms[0, 0, 3] = terms[0, 2, 1] = terms[1, 3, 0] = terms[1, 1, 2] = radial
+        terms[:2, 0, 2] = terms[:2, 2, 0] = along_u, along_v
+        mapped = (self.homography @ terms.reshape(3, -1)).reshape(terms.shape)
+        of_v, of_u = (np.vander(one, 4, increasing=True) for one in (v, u))
+        return (of_v @ mapped).astype(np.float32), of_u.T.astype(np.float32, order="C")
 
     def from_frame(self, points: Array) -> Array:
         """(2, n) for (n, 2) points. Beyond the module the bend is held at its last known size."""
         inverse = np.linalg.inv(self.homography)
         mapped = inverse[:, :2] @ points.T + inverse[:, 2:]
-        bent: Array = mapped[:2] / np.maximum(mapped[2], 0.02)
+        bent: Array = mapped[:2] / np.maximum(mapped[2], _LEAST_DEPTH)
         flat, offsets = bent, np.array(self.bend[1:])[:, None]
         for _ in range(3 if any(self.bend) else 0):
             squared = np.minimum(flat[0] ** 2 + flat[1] ** 2, 2)
@@ -86,27 +98,37 @@ class Patch:
         shift = 1.5 - np.array(self.origin) / self.factor
         to_patch = np.array([[1 / self.factor, 0, shift[0]], [0, 1 / self.factor, shift[1]]])
         local = Plane(np.vstack([to_patch @ plane.homography, plane.homography[2]]), plane.bend)
-        u, v = u.astype(np.float32), v.astype(np.float32)
+        of_v, of_u = local.as_products(u, v)
         picture = np.empty((len(v), len(u)), np.float32)
         rows = max(_CHUNK_PIXELS // len(u), 1)
         for top in range(0, len(v), rows):
-            picture[top : top + rows] = self._at(*local.to_frame(u, v[top : top + rows, None]))
+            self._interpolate(of_v[:, top : top + rows] @ of_u, picture[top : top + rows])
         return picture
 
-    def _at(self, x: Array, y: Array) -> Array:
+    def _interpolate(self, mapped: Array, out: Array) -> None:
+        """`mapped` is x and y times their depth, then that depth. It is overwritten."""
         height, width = self.padded.shape
-        flat = self.padded.ravel()
-        np.clip(x, 0, width - 1.5, out=x)
-        np.clip(y, 0, height - 1.5, out=y)
-        left, top = np.floor(x), np.floor(y)
-        x -= left
-        y -= top
-        index = (top * width + left).astype(np.intp)
-        upper, lower = flat.take(index), flat[width:].take(index)
-        upper += x * (flat[1:].take(index) - upper)
-        lower += x * (flat[width + 1 :].take(index) - lower)
-        result: Array = upper + y * (lower - upper)
-        return result
+        flat, places, (x, y, depth) = self.padded.ravel(), mapped[:2], mapped
+        places /= depth.clip(_LEAST_DEPTH, np.inf, out=depth)
+        x.clip(0, width - 1.5, out=x)
+        y.clip(0, height - 1.5, out=y)
+        left, top = whole = np.floor(places)
+        places -= whole
+        top *= width
+        top += left
+        index = top.astype(np.intp)
+        # No index is out of range, and "wrap" is the mode that checks them fastest.
+        upper, upper_right, lower, lower_right = (
+            flat[offset:].take(index, mode="wrap") for offset in (0, 1, width, width + 1)
+        )
+        _blend(_blend(upper, upper_right, x, upper), _blend(lower, lower_right, x, lower), y, out)
+
+
+def _blend(first: Array, second: Array, share: Array, out: Array) -> Array:
+    second -= first
+    second *= share
+    result: Array = np.add(first, second, out=out)
+    return result
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from edge_el.layout.filters import (
     close,
     correlation,
     dilate,
+    erode,
     quantile,
     shrink,
     smooth,
@@ -106,7 +107,7 @@ def _lit_ends(bright: Array, reach: int) -> tuple[float, float]:
 def _first_rise(bright: Array, reach: int, level: float) -> float:
     """Half way up the first steep edge. A glow rises too gently to count."""
     ahead = np.minimum(dilate(bright, reach), 1.3 * level)
-    behind = -dilate(-bright, reach)
+    behind = erode(bright, reach)
     steep = (ahead - behind > 0.35 * ahead) & (ahead > _DIMMEST_END * level)
     solid = np.flatnonzero(bright > 0.7 * level)
     first = int(np.argmax(steep)) if steep.any() else len(bright)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edge_el.layout.divisions import Division
-from edge_el.layout.filters import Array
+from edge_el.layout.filters import Array, column_means
 
 _CROP_MARGIN = 0.013  # of a cell: the dark border in the crops that the classifier learnt from
 _BLUR = 1.0  # pixels that the lens and the warp add to each side of a thin gap
@@ -23,7 +23,7 @@ def _band_means(image: Array, division: Division) -> Array:
     """One profile through each row of cells, clear of their cut corners."""
     inset = 0.18 * division.width
     limits = np.clip(np.add(division.cells, (inset, -inset)), 0, len(image) - 1).astype(int)
-    return np.stack([image[low : high + 1].mean(axis=0) for low, high in limits.tolist()])
+    return np.array([column_means(image[low : high + 1]) for low, high in limits.tolist()])
 
 
 def _sides(bands: Array, division: Division, side: float) -> Array:

@@ -77,7 +77,7 @@ def inside_white_border(pixels: Array) -> tuple[slice, slice]:
 
 def outline_of(points: Array) -> Array:
     """The first and last of each run of points in a row, which is enough to bound them."""
-    breaks = np.flatnonzero(np.diff(points[:, 1]))
+    breaks = np.flatnonzero(points[1:, 1] != points[:-1, 1])
     return np.asarray(points[np.concatenate([[0, -1], breaks, breaks + 1])])
 
 
@@ -135,7 +135,9 @@ def _connected(mask: Array, spacing: int) -> list[Array]:
             parent[root(below)] = root(run)
     labels = np.repeat(np.array([root(run) for run in range(len(parent))], int), stops - starts)
     sizes = np.bincount(labels)
-    y, x = np.divmod(np.flatnonzero(flat[1:]), width)
-    points = (np.stack([x, y], axis=1) + 0.5) * spacing
+    y, x = mask.nonzero()
+    points = np.empty((len(x), 2))
+    points[:, 0], points[:, 1] = (x + 0.5) * spacing, (y + 0.5) * spacing
     largest = np.argsort(-sizes, kind="stable")[:_MAX_PIECES]
-    return [points[labels == label] for label in largest if sizes[label] >= _MIN_PIECE_PIXELS]
+    kept = largest[sizes[largest] >= _MIN_PIECE_PIXELS]
+    return [points.compress(labels == label, axis=0) for label in kept]

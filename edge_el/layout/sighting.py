@@ -43,7 +43,8 @@ def upright(
 ) -> tuple[View, tuple[Profile, Profile]] | None:
     """A straightened view of the area that holds `points`, and its projections."""
     outline = outline_of(points)
-    centred = points[:: len(points) // 500 + 1] - points.mean(axis=0)
+    some = points[:: len(points) // 500 + 1]
+    centred = some - some.mean(axis=0)
     extent = np.ptp(outline @ np.linalg.eigh(centred.T @ centred)[1], axis=0) + lit.spacing
     factor = math.ceil(max(math.sqrt(extent.prod() / _VIEW_PIXELS), extent.max() / _VIEW_SIDE))
     margin = 0.04 * extent.max() + lit.spacing + 8 * factor
@@ -53,6 +54,6 @@ def upright(
         return None
     coarse = patch.halved() if extent.max() / factor > _FIT_SIDE else patch
     view = View.around(outline, patch, fit_plane(coarse, points, outline))
-    np.fmax(view.image, 0, out=view.image)  # outside the frame is dark
+    view.image[np.isnan(view.image)] = 0  # outside the frame is dark
     profiles = project(view.image)
     return None if profiles is None else (view, profiles)

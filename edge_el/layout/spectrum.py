@@ -8,9 +8,8 @@ The paper keeps one axis of a 2-D spectrum, which is the 1-D spectrum of a proje
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_el.layout.filters import Array, peak_offsets
+from edge_el.layout.filters import Array, peak_offsets, windows
 
 _PLAY = 0.07  # of the pitch: how far a border may lie from its even place
 
@@ -49,7 +48,7 @@ def borders(signal: Array, spectrum: Array, count: int) -> Array:
     shifts = np.arange(-play, play + 1)
 
     # A cell mirrors its neighbour about their gap. That fixes the phase even beside a busbar.
-    mirrored = np.fft.irfft(np.fft.rfft(pattern) ** 2, samples)[2 * shifts % samples]
+    mirrored = pattern.take(2 * shifts[:, None] - np.arange(samples), mode="wrap") @ pattern
     darkness = pattern[shifts] - pattern.min()
     spread = max(0.025 * pitch, 1.5)
     likely = np.maximum(mirrored, 0.1 * np.abs(mirrored).max()) * darkness
@@ -59,8 +58,8 @@ def borders(signal: Array, spectrum: Array, count: int) -> Array:
     template = pattern[(phase + around) % samples] * np.cos(np.pi * around / samples) ** 2
     starts = np.rint(even).astype(np.intp) + phase
     reach = np.arange(around[0] - play - 1, around[-1] + play + 2)
-    windows = signal.take(starts[:, None] + reach, mode="wrap")
-    match = sliding_window_view(windows, len(around), axis=1) @ (template - template.mean())
+    nearby = signal.take(starts[:, None] + reach, mode="wrap")
+    match = windows(nearby, len(around)) @ (template - template.sum() / len(template))
     match -= match.min(axis=1, keepdims=True)
     nearness = 1 - 0.6 * (np.arange(-play - 1, play + 2) / (play + 1)) ** 2
     result: Array = starts + 0.5 + peak_offsets((match + 1e-9) * nearness)

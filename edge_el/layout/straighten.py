@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_el.layout.filters import Array, peak_offsets, shrink, smooth
+from edge_el.layout.filters import Array, peak_offsets, shrink, smooth, windows
 from edge_el.layout.plane import Patch, Plane, View, log_brightness
 
 _TILE = 32
@@ -44,11 +44,11 @@ def _vote(patch: Patch, points: Array, outline: Array) -> Plane:
     places = (places - centre) / reach
     angles = np.arange(_ANGLES) * np.pi / _ANGLES
     across = np.outer(places[:, 1], np.cos(angles)) - np.outer(places[:, 0], np.sin(angles))
-    turned = np.arange(_ANGLES) - _CONVERGENCES[:, None, None] * across * (_ANGLES / np.pi)
-    index = (
-        np.rint(turned).astype(np.intp) + _ANGLES + 3 * _ANGLES * np.arange(len(places))[:, None]
-    )
-    votes = np.tile(strengths, 3).take(index).mean(axis=1)
+    turned = np.multiply.outer(_CONVERGENCES * (-_ANGLES / np.pi), across, dtype=np.float32)
+    turned += np.arange(_ANGLES, dtype=np.float32)
+    # Each tile's strengths stand three times in a row, so that a direction may wrap around.
+    turned += (3 * np.arange(len(places), dtype=np.float32)[:, None] + 1) * _ANGLES + 0.5
+    votes = np.tile(strengths, 3).take(turned.astype(np.intp), mode="wrap").mean(axis=1)
     votes = (votes + 0.01) * (1 - 0.7 * np.abs(_CONVERGENCES)[:, None])
     best = np.sqrt(votes.max(axis=0)) * (1 + 0.15 * np.cos(4 * angles))  # cut corners lie at 45°
 
@@ -75,16 +75,29 @@ def _tile_directions(patch: Patch, points: Array) -> tuple[Array, Array]:
     ]
     top, left = (grid.ravel() for grid in np.meshgrid(*starts))
     places = (np.stack([left, top], axis=1) + _TILE / 2) * patch.factor + patch.origin
-    distance = np.maximum(*(np.abs(places[:, k, None] - points[:, k]) for k in (0, 1))).min(axis=1)
+    apart = (np.subtract.outer(places[:, k], points[:, k], dtype=np.float32) for k in (0, 1))
+    distance = np.maximum(*map(np.abs, apart)).min(axis=1)
     on_module = distance <= max(0.5 * _TILE * patch.factor, distance.min())
     tiles = sliding_window_view(image, (_TILE, _TILE))[top[on_module], left[on_module]]
-    window = np.hanning(_TILE + 2)[1:-1].astype(np.float32)
-    tiles = (tiles - tiles.mean(axis=(1, 2), keepdims=True)) * np.outer(window, window)
-    rays = np.abs(np.fft.rfft2(tiles)).reshape(len(tiles), -1).astype(np.float32) @ _rays()
+    tiles -= tiles.mean(axis=(1, 2), keepdims=True)
+    rays = _spectra(tiles).reshape(len(tiles), -1) @ _rays()
     # Against nearby directions only, so that strong busbars do not hide faint gaps.
     nearby = (np.roll(rays, _ANGLES // 10, axis=1) + np.roll(rays, -_ANGLES // 10, axis=1)) / 2
     strengths = (rays - nearby) / (rays + 0.3 * rays.mean() + 1e-9)
     return np.maximum(strengths, 0), places[on_module]
+
+
+def _spectra(tiles: Array) -> Array:
+    """The size of each tile's windowed 2-D spectrum. So small, it is fastest as two products."""
+    waves = _windowed_waves()
+    half = np.ascontiguousarray(waves[:, : _TILE // 2 + 1]).view(np.float32)
+    result: Array = np.abs(waves.T @ (tiles @ half).view(np.complex64))
+    return result
+
+
+@cache
+def _windowed_waves() -> Array:
+    return np.fft.fft(np.diag(np.hanning(_TILE + 2)[1:-1])).astype(np.complex64)
 
 
 @cache
@@ -135,7 +148,7 @@ def _moves(across: Array, along: Array, axis: int) -> Array:
     """How far each parameter moves points in the direction of `axis`."""
     squared, zero = across**2 + along**2, np.zeros_like(across)
     moves = [along, zero, across**2, across * along, across * squared, squared, zero]
-    return np.stack([moves[k] for k in (1, 0, 3, 2, 4, 6, 5)] if axis else moves, axis=1)
+    return np.array([moves[k] for k in (1, 0, 3, 2, 4, 6, 5)] if axis else moves).T
 
 
 def _drifts(image: Array, wide: bool) -> tuple[Array, ...]:
@@ -145,14 +158,15 @@ def _drifts(image: Array, wide: bool) -> tuple[Array, ...]:
     """
     band = max(len(image) // 20, 4)
     bands = smooth(shrink(image, band, 1))
-    edges = np.nan_to_num(bands[:, 2:] - bands[:, :-2])
+    edges = bands[:, 2:] - bands[:, :-2]
+    edges[np.isnan(edges)] = 0
     edges /= np.sqrt(np.abs(edges) + 0.02)  # a few black cracks must not outvote faint lines
     inner = edges.shape[1] - 2 * _MAX_LAG
     pieces = min(max(inner // 24, 1), 8)
     length = inner // pieces
     if length < 2 or len(edges) < 2:
         return (np.zeros(0),) * 5
-    lagged = sliding_window_view(edges, pieces * length, axis=1)[:, : 2 * _MAX_LAG + 1]
+    lagged = windows(edges, pieces * length)[:, : 2 * _MAX_LAG + 1]
     lagged = lagged.reshape(len(edges), -1, pieces, length)
     norms = np.sqrt(np.einsum("blpx,blpx->bpl", lagged, lagged)) + 0.02
     gaps = sorted({1, max(len(edges) // 5, 1), len(edges) // 2} if wide else {1, 2})

@@ -12,7 +12,7 @@ import numpy as np
 from edge_el.layout.counts import tabulate
 from edge_el.layout.diamonds import Diamonds
 from edge_el.layout.divisions import partial_divisions, whole_divisions
-from edge_el.layout.evidence import Reading, Witness
+from edge_el.layout.evidence import Readings, read
 from edge_el.layout.plane import View
 from edge_el.layout.profiles import Profile
 from edge_el.layout.regions import LitPieces, segmentations
@@ -51,12 +51,10 @@ def _example(scene: Scene, points: Image, lit: LitPieces) -> Example | None:
     if seen is None:
         return None
     view, profiles = seen
-    readings = [
-        list(map(Witness(one).read, whole_divisions(one, set()) + partial_divisions(one)))
-        for one in profiles
-    ]
-    if not all(readings):
+    divisions = [whole_divisions(one, set()) + partial_divisions(one) for one in profiles]
+    if not all(divisions):
         return None
+    readings = list(map(read, profiles, divisions))
     table = tabulate(readings, Diamonds(view.image, profiles))
     right, whole = np.zeros_like(table.possible), False
     for corners in scene.corners:
@@ -64,7 +62,7 @@ def _example(scene: Scene, points: Image, lit: LitPieces) -> Example | None:
         whole |= (len(y), len(x)) == corners.shape[:2]
         fits = np.outer(_fitting(readings[0], x), _fitting(readings[1], y))
         axis = int(scene.busbar_direction == "horizontal")
-        unseen = np.array([scene.busbars == 0 or not one.shows_busbars for one in readings[axis]])
+        unseen = ~readings[axis].shows_busbars | (scene.busbars == 0)
         right[axis] |= fits & (scene.busbars != 0)
         right[2] |= fits & np.expand_dims(unseen, 1 - axis)
     right &= table.possible
@@ -84,11 +82,11 @@ def _centres_in_view(corners: Image, view: View, profiles: tuple[Profile, Profil
     ]
 
 
-def _fitting(readings: list[Reading], centres: Image) -> Image:
+def _fitting(readings: Readings, centres: Image) -> Image:
     return np.array(
         [
-            len(one.division.cells) == len(centres)
-            and np.abs(one.division.cells.mean(axis=1) - centres).max() < 0.15 * one.division.width
-            for one in readings
+            len(one.cells) == len(centres)
+            and np.abs(one.cells.mean(axis=1) - centres).max() < 0.15 * one.width
+            for one in readings.divisions
         ]
     )

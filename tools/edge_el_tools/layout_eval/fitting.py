@@ -18,7 +18,7 @@ from edge_el_tools.layout_eval.examples import Example, examples
 from edge_el_tools.layout_eval.retouching import retouched
 from edge_el_tools.layout_eval.scenes import random_scene, scene_without_cells
 
-SEEDS = range(1000, 5000)
+SEEDS = range(1000, 7000)
 _AXIS_UNITS, _PAIR_UNITS = 64, 32
 _EPOCHS, _BATCH = 18, 32
 _NOISE = 0.5  # of each feature's spread, so that no quirk of the simulation is relied on
