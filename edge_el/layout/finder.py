@@ -13,7 +13,7 @@ from edge_el.layout.counts import SURE
 from edge_el.layout.doubts import explain
 from edge_el.layout.filters import Array
 from edge_el.layout.grid import Grid
-from edge_el.layout.grouping import regroup
+from edge_el.layout.grouping import left_to_read, regroup
 from edge_el.layout.margins import Surroundings
 from edge_el.layout.refine import cell_boxes
 from edge_el.layout.regions import LitPieces, inside_white_border, outline_of, segmentations
@@ -80,7 +80,11 @@ def _modules(pixels: Array, lit: LitPieces, shape: tuple[int, int] | None) -> li
             break
         seen, members, pieces = _gather(pixels, lit, pieces, shape)
         if seen is not None:
-            found.append(_finish(pixels, lit, seen, np.concatenate(members), shape))
+            one, boxes = _finish(pixels, lit, seen, np.concatenate(members), shape)
+            if not any(other.sure and _overlap(one.grid, other.grid) for other in found):
+                found.append(one)
+            if one.sure:
+                pieces = left_to_read(seen, boxes, members, pieces)
     found = _without_bystanders(found)
     lone = all(one.grid.corners.shape[:2] == (1, 1) for one in found)
     light = sum(map(len, lit.pieces)) * lit.spacing**2
@@ -107,7 +111,8 @@ def _gather(
 
 def _finish(
     pixels: Array, lit: LitPieces, seen: Sighting, points: Array, shape: tuple[int, int] | None
-) -> _Found:
+) -> tuple[_Found, Array]:
+    """Also returns the cells' boxes in the view."""
     choice, around = seen.choice, Surroundings(pixels, lit, seen.view)
     boxes = cell_boxes(seen.view.image, *choice.divisions)
     busbars = count_busbars(seen.view.image, boxes, choice.across_busbars)
@@ -129,7 +134,14 @@ def _finish(
     )
     outline = outline_of(points)
     room = np.minimum(outline, np.array(pixels.shape[::-1]) - outline).min()
-    return _Found(grid, len(points) * lit.spacing**2, cut_off, room < 2 * lit.spacing)
+    return _Found(grid, len(points) * lit.spacing**2, cut_off, room < 2 * lit.spacing), boxes
+
+
+def _overlap(grid: Grid, other: Grid) -> bool:
+    """Whether most of `grid` lies on `other`. Lit surroundings are read as what they surround."""
+    own, others = (one.corners.mean(axis=2).reshape(-1, 2) for one in (grid, other))
+    nearest = np.linalg.norm(own[:: len(own) // 50 + 1, None] - others, axis=2).min(axis=1)
+    return bool(np.median(nearest) < 0.7 * min(other.cell_size))
 
 
 def _without_bystanders(found: list[_Found]) -> list[_Found]:
@@ -141,7 +153,7 @@ def _without_bystanders(found: list[_Found]) -> list[_Found]:
     def is_module(one: _Found) -> bool:
         if one.at_edge:
             alike = one.grid.corners.shape == main.grid.corners.shape
-            return alike and one.sure and not one.cut_off
+            return (alike or one.area > 0.5 * main.area) and one.sure and not one.cut_off
         return one.area > (_SMALLEST_SHARE if one.sure else 0.5) * main.area
 
     return [one for one in found if one is main or (main.sure and is_module(one))]

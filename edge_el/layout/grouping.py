@@ -62,6 +62,28 @@ def regroup(
     return [pieces[index] for index in sorted(joined)], sorted(rest, key=len, reverse=True), changed
 
 
+def left_to_read(
+    seen: Sighting, boxes: Array, members: list[Array], others: list[Array]
+) -> list[Array]:
+    """The pieces outside these cells, largest first.
+
+    A member stays only if it is as long as a side of the grid: it is a string of another module.
+    """
+    low, high = boxes[..., 0].min(axis=(0, 1)), boxes[..., 1].max(axis=(0, 1))
+    cell = np.diff(boxes).mean(axis=(0, 1, 3))
+
+    def is_left(piece: Array, member: bool) -> bool:
+        flat = seen.view.from_frame(piece[:: len(piece) // 200 + 1]).T
+        size = np.ptp(flat, axis=0)
+        stringlike = (np.abs(size - (high - low)) < 0.7 * cell).any() and (size > 0.7 * cell).all()
+        outside = ((flat < low) | (flat > high)).any(axis=1).mean()
+        return bool(outside > 0.9 and stringlike if member else outside > 0.5)
+
+    left = [one for one in members[1:] if is_left(one, True)]
+    left += [one for one in others if is_left(one, False)]
+    return sorted(left, key=len, reverse=True)
+
+
 def _cut(seen: Sighting, piece: Array) -> list[Array]:
     shorter = min(profile.stop - profile.start for profile in seen.profiles)
     width = 0.9 * _WIDEST_GAP * min(seen.choice.cell_side, shorter / 4)
@@ -105,7 +127,7 @@ def _belongs(module: Array, piece: Array, cell: Array, packed: list[bool], at_ed
         return False
     if _in_whole_cells(gap / cell[axis]) and _in_whole_cells(size[axis] / cell[axis]):
         small = min(size[axis], own[axis]) < 3.5 * side or union.prod() < 80 * side**2
-        strip = own[1 - axis] < 1.5 * side
+        strip = own[1 - axis] < 2.5 * side
         return bool(small and (gap > 0.7 * side or strip or not at_edge))
     twins = abs(size[axis] - own[axis]) < 0.1 * side
     if size[axis] < 1.3 * side and side < 1.3 * min(cell) and (twins or not at_edge):
@@ -114,4 +136,5 @@ def _belongs(module: Array, piece: Array, cell: Array, packed: list[bool], at_ed
 
 
 def _in_whole_cells(count: float) -> bool:
-    return count > 0.75 and -0.25 < count - max(round(count - 0.1), 1) < 0.35 + 0.02 * count
+    spare = count - max(round(count - 0.1), 1)
+    return count > 0.75 and -0.25 - 0.02 * count < spare < 0.35 + 0.02 * count

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 from edge_el_tools.cli import main
-from edge_el_tools.layout_eval.fitting import examples_of, fit
+from edge_el_tools.layout_eval.fitting import examples_of, fit, scene_of
 from edge_el_tools.layout_eval.scenes import Scene
 from edge_el_tools.layout_eval.scoring import score
 from modules import SOUND, module_cells, module_frame
@@ -70,6 +70,29 @@ def test_a_dead_corner_of_a_strip_keeps_its_column():
     cells = module_cells(SOUND)[:24]
     pixels, _ = assemble_module([cells[0] * 0 + 8, *cells[1:]], 2, 12, **SMALL)
     assert [(grid.rows, grid.cols) for grid in find_grids(pixels)] == [(2, 12)]
+
+
+@pytest.mark.parametrize("dead_column", range(3, 9))
+def test_a_dead_column_does_not_halve_a_strip_that_fills_the_frame(dead_column):
+    cells = [cell[:, :150] for cell in module_cells(SOUND)[:24]]
+    cells[dead_column] = cells[dead_column + 12] = cells[0] * 0 + 8
+    pixels, _ = assemble_module(cells, 2, 12, cell_size=(80, 160), gap=1, margin=0)
+    assert [(grid.rows, grid.cols) for grid in find_grids(pixels)] == [(2, 12)]
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(20108, id="a bent string with a dead cell"),
+        pytest.param(20381, id="two modules with dead strings"),
+        pytest.param(20822, id="the same, at the frame's edge"),
+        pytest.param(20661, id="a dim string"),
+        pytest.param(20101, id="two modules in stray light"),
+        pytest.param(20300, id="a white border"),
+    ],
+)
+def test_each_lit_cell_is_in_exactly_one_grid(seed):
+    assert score(scene_of(seed)).call == "right"
 
 
 @pytest.mark.parametrize("margin", [0, 60])

@@ -16,7 +16,7 @@ from edge_el.layout.scoring import WEIGHTS_FILE, Table, log_odds
 from edge_el_tools.layout_eval.cells import Image
 from edge_el_tools.layout_eval.examples import Example, examples
 from edge_el_tools.layout_eval.retouching import retouched
-from edge_el_tools.layout_eval.scenes import random_scene, scene_without_cells
+from edge_el_tools.layout_eval.scenes import Scene, random_scene, scene_without_cells
 
 SEEDS = range(1000, 7000)
 _AXIS_UNITS, _PAIR_UNITS = 64, 32
@@ -25,13 +25,15 @@ _NOISE = 0.5  # of each feature's spread, so that no quirk of the simulation is 
 _CAUTION = 0.03
 
 
-def examples_of(seed: int) -> list[Example]:
+def scene_of(seed: int) -> Scene:
     if seed % 12 == 0:
-        scene = scene_without_cells(seed // 12)
-    else:
-        scene = random_scene(seed, {"train", "val"})
-        scene = retouched(scene, seed, seed % 3) if seed % 3 else scene
-    return list(examples(scene, np.random.default_rng([seed, 2])))
+        return scene_without_cells(seed // 12)
+    scene = random_scene(seed, {"train", "val"})
+    return retouched(scene, seed, seed % 3) if seed % 3 else scene
+
+
+def examples_of(seed: int) -> list[Example]:
+    return list(examples(scene_of(seed), np.random.default_rng([seed, 2])))
 
 
 def fit(cases: Sequence[Example], epochs: int = _EPOCHS) -> dict[str, Image]:
