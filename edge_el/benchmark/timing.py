@@ -8,19 +8,24 @@ import subprocess
 import sys
 import time
 import timeit
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edge_el.checks.base import Module
+from edge_el.checks.base import Check, Module
 from edge_el.checks.classifier import ClassifierCheck
+from edge_el.checks.defects import DefectsCheck
 from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import EdgeElError
 from edge_el.frame import Frame
 from edge_el.imaging.cells import cut_cells, grids_in
 from edge_el.imaging.decode import read_frame
 from edge_el.inspector import Inspector
+
+_WARM_UPS = 3
 
 
 def time_frame(frame: Path, runs: int, model: str | None, config: Path | None) -> dict[str, Any]:
@@ -44,24 +49,44 @@ def _measure(frame: str, runs: int, model: str | None, config: str | None) -> di
     first_verdict = time.monotonic()
     if first.verdict == "error":
         sys.exit(first.reasons[0])
-    timings = [inspector.inspect(picture)[0].timing_ms for _ in range(runs)]
-    stages = {stage: [timing[stage] for timing in timings] for stage in timings[0]}
+    for _ in range(_WARM_UPS):
+        inspector.inspect(picture)
+    peak = _peak_megabytes()  # before timing the checks alone adds copies of its own
+    alone = _checks_alone(inspector.config, picture)
+    # In turns, so that a machine whose speed drifts gives a steady ratio.
+    timings = [(inspector.inspect(picture)[0].timing_ms, alone()) for _ in range(runs)]
+    stages, checks = (
+        {name: [run[name] for run in each] for name in each[0]}
+        for each in zip(*timings, strict=True)
+    )
     return {
         "cells": len(first.cells),
-        "median_ms": {stage: round(float(np.median(ms)), 1) for stage, ms in stages.items()},
-        "p95_ms": {stage: round(float(np.percentile(ms, 95)), 1) for stage, ms in stages.items()},
+        "median_ms": {stage: _percentile(ms, 50) for stage, ms in stages.items()},
+        "p95_ms": {stage: _percentile(ms, 95) for stage, ms in stages.items()},
         "first_verdict_s": first_verdict,
-        "peak_mb": _peak_megabytes(),
-        "classifier_alone_ms": _classifier_alone_ms(inspector.config, picture, runs),
+        "peak_mb": peak,
+        **{f"{name}_alone_ms": _percentile(ms, 50) for name, ms in checks.items()},
     }
 
 
-def _classifier_alone_ms(config: InspectionConfig, frame: Frame, runs: int) -> float:
-    """Within an inspection it shares the cores with the other checks, and so seems slower."""
+def _percentile(ms: list[float], percent: int) -> float:
+    return round(float(np.percentile(ms, percent)), 1)
+
+
+def _checks_alone(config: InspectionConfig, frame: Frame) -> Callable[[], dict[str, float]]:
+    """A timer for two checks that share the cores within an inspection, and so seem slower."""
     grid = grids_in(frame.pixels, config.layout)[0]
-    module, classifier = Module(grid, cut_cells(frame.pixels, grid)), ClassifierCheck(config.model)
-    seconds = timeit.repeat(lambda: classifier.run(module), number=1, repeat=runs + 1)
-    return round(float(np.median(seconds[1:])) * 1000, 1)
+    module = Module(grid, cut_cells(frame.pixels, grid))
+    checks: list[Check] = [ClassifierCheck(config.model), DefectsCheck(config.defects)]
+
+    def timed() -> dict[str, float]:
+        return {
+            check.name: 1000 * timeit.timeit(partial(check.run, module), number=1)
+            for check in checks
+        }
+
+    timed()
+    return timed
 
 
 def _peak_megabytes() -> int | None:

@@ -58,6 +58,8 @@ def _table(measured: dict[str, Any]) -> str:
     alone = measured["classifier_alone_ms"]
     lines += [
         f"  {median['total'] / alone:.2f} x the classifier, which takes {alone:.0f} ms alone",
+        f"  layout and defect pixels alone take "
+        f"{median['layout'] + measured['defects_alone_ms']:.0f} ms",
         f"  first verdict after {measured['first_verdict_s']} s, peak {measured['peak_mb']} MB",
     ]
     if baseline := measured.get("baseline_ms"):

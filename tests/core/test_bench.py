@@ -13,7 +13,8 @@ def test_the_benchmark_reports_each_stage_beside_its_baseline(capsys):
     measured = json.loads(capsys.readouterr().out)
     assert measured["cells"] == 12
     assert set(measured["median_ms"]) >= {"layout", "classifier", "defects", "busbars", "total"}
-    assert min(measured[key] for key in ("baseline_ms", "first_verdict_s", "peak_mb")) > 0
+    keys = "baseline_ms", "first_verdict_s", "peak_mb", "classifier_alone_ms", "defects_alone_ms"
+    assert min(measured[key] for key in keys) > 0
 
 
 @pytest.mark.parametrize("name", scenes.SCENES)
