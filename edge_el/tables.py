@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
 from edge_el.errors import DataError
+from edge_el.number_text import decimal_marks, parse_number
 from edge_el.text import printable, read_text
 
 MAX_BYTES = 64 * 1024 * 1024
@@ -22,10 +22,6 @@ MAX_LINE_LENGTH = 65_536
 MAX_TITLE_LINES = 500
 # A comma comes late because it may be a decimal mark. A space stands for any run of blanks.
 SEPARATORS = ("\t", ";", "|", ",", " ")
-
-_PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a decimal mark, or thousands
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,40 +151,6 @@ def column_key(heading: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold()))
 
 
-def is_number(text: str) -> bool:
-    text = _ascii_number(text)
-    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
-
-
-def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks, point or comma, that these values use beyond doubt."""
-    marks: set[str] = set()
-    for text in map(_ascii_number, texts):
-        if not _EITHER.fullmatch(text) and is_number(text):
-            marks.update(_ungrouped(text).strip("+-0123456789eE"))
-    return marks
-
-
-def parse_number(text: str, marks: set[str], separator: str) -> float:
-    """`marks` are the decimal marks of the values around it. Raises ValueError with the cause."""
-    plain = _ascii_number(text)
-    if not is_number(plain):
-        raise ValueError(f"{text[:40]!r} is not a number" if text else "the value is missing")
-    if _EITHER.fullmatch(plain):
-        usual = marks or ({".", ","} if separator == ";" else {"."})
-        if plain[-4] not in usual:
-            raise ValueError(
-                f"{text!r} may hold a decimal mark or a thousands separator;"
-                " save numbers with a decimal point and no thousands separator"
-            )
-    else:
-        plain = _ungrouped(plain)
-    value = float(plain.replace(",", "."))
-    if not math.isfinite(value):
-        raise ValueError(f"{text[:40]!r} is too large")
-    return value
-
-
 def line_error(path: Path, line: int, message: str) -> DataError:
     return DataError(printable(f"{path}, line {line}: {message}"))
 
@@ -244,14 +206,3 @@ def _trimmed(fields: list[str]) -> list[str]:
     while fields and not fields[-1]:
         fields.pop()
     return fields
-
-
-def _ascii_number(text: str) -> str:
-    if text.isascii():
-        return text
-    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-
-
-def _ungrouped(text: str) -> str:
-    grouped = _GROUPED.fullmatch(text)
-    return text.replace(grouped[1], "") if grouped else text

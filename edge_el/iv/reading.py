@@ -15,6 +15,7 @@ from edge_el import tables
 from edge_el.errors import DataError
 from edge_el.iv.curve import Curve, Values, tidy_curve
 from edge_el.iv.headings import Heading, Quantity, read_heading
+from edge_el.number_text import decimal_marks, is_number, parse_number
 from edge_el.text import printable
 
 _QUANTITIES: tuple[Quantity, Quantity] = ("voltage", "current")
@@ -82,7 +83,7 @@ def _first_run(path: Path, lines: list[str], separator: str) -> int:
         if _is_numeric(fields):
             start = index if start is None else start
             runs[start] += 1
-        elif any(not _NO_VALUE.fullmatch(f) and not tables.is_number(f) for f in fields):
+        elif any(not _NO_VALUE.fullmatch(f) and not is_number(f) for f in fields):
             start = None
     if not runs:
         raise _error(path, f"found no rows of numbers in its first {tables.MAX_TITLE_LINES} lines")
@@ -101,14 +102,14 @@ def _header(
     asked = {tables.column_key(name) for name in hints.columns or ()}
     for place in reversed(range(len(above))):
         texts = rows[above[place]]
-        if any(map(tables.is_number, texts)) or (separator == " " and len(texts) > width):
+        if any(map(is_number, texts)) or (separator == " " and len(texts) > width):
             continue
         named = asked and asked <= set(map(tables.column_key, texts))
         if not named and not {read_heading(text).quantity for text in texts} >= set(_QUANTITIES):
             continue
         if _is_units(texts) and place and len(rows[above[place - 1]]) >= len(texts):
             names = rows[above[place - 1]]
-            if not any(map(tables.is_number, names)):
+            if not any(map(is_number, names)):
                 texts = [f"{a} ({b})" for a, b in zip_longest(names, texts, fillvalue="")]
         return above[place] + 1, [read_heading(text) for text in texts]
     unknown = rows[above[-1]] if above and len(rows[above[-1]]) == width else []
@@ -183,7 +184,7 @@ def _points(
         if not fields or line in titles or fields[0].startswith("#"):
             continue
         pair = [fields[column] if column < len(fields) else "" for column in columns]
-        if all(map(tables.is_number, pair)):
+        if all(map(is_number, pair)):
             if separator == "," and 0 < width < len(fields) and not any("." in f for f in fields):
                 message = "more values than headings; with decimal commas, separate by semicolons"
                 raise tables.line_error(path, number, message)
@@ -199,11 +200,11 @@ def _points(
             raise tables.line_error(path, number, message)
         rows = rows[:before]
         notes.append(f"left out the text from line {number} on")
-    marks = tables.decimal_marks(text for _, pair in rows for text in pair)
+    marks = decimal_marks(text for _, pair in rows for text in pair)
     points = np.empty((len(rows), 2))
     for point, (number, pair) in zip(points, rows, strict=True):
         try:
-            point[:] = [tables.parse_number(text, marks, separator) for text in pair]
+            point[:] = [parse_number(text, marks, separator) for text in pair]
         except ValueError as error:
             raise tables.line_error(path, number, str(error)) from None
     measured = np.abs(points).max(axis=1, initial=0) < _OVERFLOW
@@ -221,11 +222,11 @@ def _area(path: Path, unit: Heading, hints: FileHints) -> float:
 
 
 def _is_numeric(fields: list[str]) -> bool:
-    return sum(map(tables.is_number, fields[: tables.MAX_COLUMNS])) >= 2
+    return sum(map(is_number, fields[: tables.MAX_COLUMNS])) >= 2
 
 
 def _is_value_or_gap(text: str) -> bool:
-    return tables.is_number(text) or bool(_NO_VALUE.fullmatch(text))
+    return is_number(text) or bool(_NO_VALUE.fullmatch(text))
 
 
 def _error(path: Path, message: str) -> DataError:

@@ -18,7 +18,8 @@ from edge_el.config import Config
 from edge_el.errors import DataError, EdgeElError
 from edge_el.inspector import Inspector
 from edge_el.station.assembly import OUTPUTS, camera_config, output_module
-from edge_el.station.journal_file import JOURNAL, verify
+from edge_el.station.journal_file import JOURNAL
+from edge_el.station.journal_queries import verify
 from edge_el.station.kept_frames import RESERVE_BYTES
 from edge_el.station.state_dir import STATUS_URL, is_owned, state_dir
 

@@ -5,19 +5,18 @@ from __future__ import annotations
 import json
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import closing, suppress
 from dataclasses import astuple, dataclass
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-from edge_el.errors import ConfigError, DataError
+from edge_el.errors import ConfigError
 
 FORMAT = 1
 JOURNAL = "journal.sqlite"
 _TAKEN = "taken.v1.txt"  # lines of "SEQUENCE KEY"
-_BATCH = 100
 _SCHEMA = (
     "CREATE TABLE results (number INTEGER PRIMARY KEY, sequence INTEGER NOT NULL,"
     " time TEXT NOT NULL, part_id TEXT NOT NULL, verdict TEXT NOT NULL, document TEXT NOT NULL)",
@@ -72,13 +71,13 @@ class JournalFile:
         self._db = sqlite3.connect(self._path, timeout=1, check_same_thread=False)
         try:
             self._inode = self._path.stat().st_ino
-            is_new = _format(self._db, self._path) == 0
+            is_new = stored_format(self._db, self._path) == 0
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = FULL")
             self._db.execute("PRAGMA journal_size_limit = 8000000")
             if is_new:
                 self._create()
-            self.progress = _progress(self._db)
+            self.progress = stored_progress(self._db)
         except BaseException:
             self._db.close()
             raise
@@ -119,20 +118,20 @@ class JournalFile:
 
     def salvage(self, damaged: Path, with_unsent: bool) -> None:
         """Copy what can still be read of the counters, the keys and the results owed to MQTT."""
-        with suppress(sqlite3.Error), closing(_connect_to_read(damaged)) as old:
+        with suppress(sqlite3.Error), closing(connect_to_read(damaged)) as old:
             for table, put in (("recipes", _PUT_RECIPE), ("taken", _PUT_KEY)):
                 with self._db, suppress(sqlite3.Error):
                     self._db.executemany(put, old.execute(f"SELECT * FROM {table}"))
-            last = _progress(old)
+            last = stored_progress(old)
             with self._db:
                 self._db.execute(_ADVANCE, astuple(last))
                 for number in range(last.sent if with_unsent else last.number, last.number):
                     with suppress(sqlite3.Error):
                         query = "SELECT * FROM results WHERE number = ?"
                         for row in old.execute(query, (number + 1,)):
-                            _checked(row[-1])
+                            stored_document(row[-1])
                             self._db.execute(_PUT_RESULT, row)
-        self.progress = _progress(self._db)
+        self.progress = stored_progress(self._db)
 
     def _create(self) -> None:
         """The spare list keeps a new journal from taking the folder's old files for new parts."""
@@ -152,7 +151,7 @@ class JournalReader:
     """The running station's own reads, which need not wait for a commit."""
 
     def __init__(self, folder: Path) -> None:
-        self._db = _connect_to_read(folder / JOURNAL)
+        self._db = connect_to_read(folder / JOURNAL)
 
     def close(self) -> None:
         self._db.close()
@@ -167,7 +166,7 @@ class JournalReader:
             (after, up_to, limit),
         ).fetchall()
         for _, document in rows:
-            _checked(document)
+            stored_document(document)
         return rows
 
 
@@ -182,76 +181,7 @@ def set_aside(folder: Path) -> Path:
     return kept
 
 
-def read_results(
-    folder: Path,
-    *,
-    verdicts: Sequence[str] = (),
-    part_id: str | None = None,
-    since: str | None = None,
-    until: str | None = None,
-    last: int | None = None,
-) -> Iterator[dict[str, Any]]:
-    """The results that match, in order. Times are `utc_text`; `until` is not included."""
-    conditions = {
-        "instr(?, verdict)": " ".join(verdicts) or None,
-        "part_id = ?": part_id,
-        "time >= ?": since,
-        "time < ?": until,
-    }
-    where = "".join(f" AND {sql}" for sql, value in conditions.items() if value is not None)
-    values = [value for value in conditions.values() if value is not None]
-    with _reading(folder) as db:
-        after, end = 0, _progress(db).number
-        if last and last < end:
-            query = f"SELECT number FROM results WHERE number <= ?{where} ORDER BY number DESC"
-            before = db.execute(f"{query} LIMIT 1 OFFSET ?", (end, *values, last)).fetchall()
-            after = before[0][0] if before else 0
-        # In batches, as one long read (into a pager, say) would let the station's log grow.
-        query = f"SELECT number, document FROM results WHERE number > ? AND number <= ?{where}"
-        query += f" ORDER BY number LIMIT {_BATCH}"
-        while rows := db.execute(query, (after, end, *values)).fetchall():
-            yield from (_checked(document) for _, document in rows)
-            after = rows[-1][0]
-
-
-def read_recipes(folder: Path) -> dict[str, Any]:
-    with _reading(folder) as db:
-        return {name: _checked(text) for name, text in db.execute("SELECT * FROM recipes")}
-
-
-def verify(folder: Path) -> Progress:
-    """Read every page. Raises DataError if one is damaged."""
-    with _reading(folder) as db:
-        if (finding := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise sqlite3.DatabaseError(" ".join(finding.split()))
-        return _progress(db)
-
-
-@contextmanager
-def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    path = folder / JOURNAL
-    if not path.exists():
-        raise DataError(f"there is no journal in {folder} yet; `edge-el run` starts one")
-    try:
-        try:
-            db = _connect_to_read(path)
-        except sqlite3.OperationalError:  # a reader without write access, while the station is off
-            if Path(f"{path}-wal").exists():
-                raise
-            db = _connect_to_read(path, "&immutable=1")
-        with closing(db):
-            _format(db, path)
-            yield db
-    except sqlite3.Error as error:
-        advice = (
-            "stop the station and rename the file, and it starts a new one"
-            if is_damage(error)
-            else "run this as the station's user"
-        )
-        raise DataError(f"cannot read {path}: {error}; {advice}") from error
-
-
-def _connect_to_read(path: Path, options: str = "") -> sqlite3.Connection:
+def connect_to_read(path: Path, options: str = "") -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?mode=ro{options}"
     db = sqlite3.connect(uri, uri=True, timeout=2, check_same_thread=False)
     db.text_factory = lambda data: data.decode(errors="replace")
@@ -263,7 +193,7 @@ def _connect_to_read(path: Path, options: str = "") -> sqlite3.Connection:
     return db
 
 
-def _format(db: sqlite3.Connection, path: Path) -> int:
+def stored_format(db: sqlite3.Connection, path: Path) -> int:
     found: int = db.execute("PRAGMA user_version").fetchall()[0][0]
     if found > FORMAT:
         raise ConfigError(
@@ -275,14 +205,14 @@ def _format(db: sqlite3.Connection, path: Path) -> int:
     return found
 
 
-def _progress(db: sqlite3.Connection) -> Progress:
+def stored_progress(db: sqlite3.Connection) -> Progress:
     rows = db.execute("SELECT * FROM progress").fetchall()
     if len(rows) != 1 or [type(value) for value in rows[0]] != [int] * 3:
         raise sqlite3.DatabaseError("its counters are unreadable")
     return Progress(*rows[0])
 
 
-def _checked(document: str) -> Any:
+def stored_document(document: str) -> Any:
     try:
         return json.loads(document.encode("ascii"))
     except (ValueError, AttributeError):

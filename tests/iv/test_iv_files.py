@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -51,6 +52,9 @@ FILES = {
     "thousands": "U (mV);I (mA)\n" + rows("{v:.4f};{i:,.3f}", 1e3, 1e3),
     "gaps and padding": CLEAN + "\n,\n0.3,NaN\n0.4,9.91e37\n0.5,\n0,0\n0,0\n",
     "footer": CLEAN + "\nIsc,Voc\n9.0,0.64\nEnd of data\n",
+    "minus as brackets": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
+    "minus behind": re.sub(r"-([\d.]+)", r"\1-", CLEAN),
+    "numbered columns": CLEAN.replace("\n", "\n(1),(2)\n", 1),
     "two sweeps": CLEAN + CLEAN,
     "settings above": "25,1000\n1,2\n3,4\n" + CLEAN,
 }

@@ -16,7 +16,8 @@ from edge_el.result import Result, Thermal
 from edge_el.station import journal as journal_module
 from edge_el.station.announcer import Announcer
 from edge_el.station.journal import Journal
-from edge_el.station.journal_file import JournalFile, Row, read_results
+from edge_el.station.journal_file import JournalFile, Row
+from edge_el.station.journal_queries import read_results
 from edge_el.station.parts import Parts
 from edge_el.station.supervision import Worker
 
