@@ -55,9 +55,12 @@ class Browser:
             if message.get("id") == self._count:
                 return message["result"]
 
-    def open(self, url, width=1280, height=900):
+    def resize(self, width, height=900):
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **size)
+
+    def open(self, url, width=1280, height=900):
+        self.resize(width, height)
         self._navigate("about:blank")  # the page before may still be polling
         self.requested.clear()
         self._navigate(url)

@@ -49,8 +49,10 @@ article.card { content-visibility: auto; contain-intrinsic-size: auto 200px; bre
 .tiles b { display: block; font-size: 26px; white-space: nowrap; }
 .badge { display: inline-block; min-width: 68px; padding: 1px 8px; border-radius: 4px;
   font-size: 14px; font-weight: 700; text-align: center; white-space: nowrap; }
-.banner { border-radius: 8px; padding: 12px 16px 16px; margin-bottom: 12px; text-align: center; }
-.banner b { display: block; font-size: clamp(40px, 11vw, 132px); line-height: 1.1; }
+.banner { border-radius: 8px; padding: 12px 16px 16px; margin-bottom: 12px; text-align: center;
+  container-type: inline-size; }
+.banner b { display: block; font-size: 8vw; font-size: min(132px, 24cqi); line-height: 1.1; }
+#lost b { font-size: min(132px, 12cqi); }
 .pass, .fail, .error, .idle { color: #fff; print-color-adjust: exact; }
 .pass { background: #17753a; } .fail { background: #c02323; } .idle { background: #59616b; }
 .error { background: #f2b01e; color: #16191d; }

@@ -54,6 +54,24 @@ def test_the_status_page_follows_the_line_and_drops_its_pass_when_the_station_di
     assert all(url.startswith((station.url, "data:")) for url in browser.requested)
 
 
+def test_no_word_of_a_banner_is_broken_at_any_width(browser, make_station, pictures):
+    def lines_at_each_width(banner):
+        lines = f"""(range => (range.selectNodeContents(document.querySelector('{banner} b')),
+                               range.getClientRects().length))(new Range())"""
+        for width in (320, 480, 760, 800, 1024, 1280, 1920):
+            browser.resize(width)
+            yield browser.value(lines)
+
+    station = make_station().start()
+    browser.open(station.url)
+    station.drop("black.png", pictures.black)
+    until(lambda: "ERROR" in browser.text())
+    assert set(lines_at_each_width("#verdict")) == {1}
+    station.kill()
+    until(lambda: "NO CONNECTION" in browser.text())
+    assert set(lines_at_each_width("#lost")) <= {1, 2}
+
+
 def test_the_server_is_read_only_local_and_gives_metrics(make_station, pictures, owned):
     station = make_station(station='a"b\\').start()
     address = urlsplit(station.url)
