@@ -84,9 +84,10 @@ def _draw_cell(picture: Picture, cell: Cell, scale: float, grid_colour: Colour) 
             )
     if cell.rejected or cell.defective:
         colour = _RED if cell.rejected else _AMBER
-        inset = corners + 2 * np.sign(corners.mean(axis=0) - corners)
-        _line(picture, inset, True, colour, 3 if cell.rejected else 2)
-        width = np.linalg.norm(corners[1] - corners[0])
+        # On the shared border, the box would seem to mark the neighbours too.
+        width = float(np.linalg.norm(corners[1] - corners[0]))
+        inset = corners + min(width / 10, 6) * np.sign(corners.mean(axis=0) - corners)
+        _line(picture, inset, True, colour, 2)
         dead = any(defect.kind == "dead_cell" for defect in cell.defects)
         if width > 48 and cell.score is not None:
             text = "dead" if dead else f"{cell.score:.2f}"
