@@ -70,7 +70,8 @@ def _separator(path: Path, lines: list[str]) -> str:
 
     counts = {separator: rows_of_numbers(separator) for separator in _SEPARATORS}
     if not any(counts.values()):
-        raise _error(path, "found no rows with a voltage and a current")
+        advice = "a row needs two plain numbers, and units belong in the heading"
+        raise _error(path, f"found no rows with a voltage and a current; {advice}")
     return next(s for s in _SEPARATORS if counts[s] >= 0.8 * max(counts.values()))
 
 

@@ -94,6 +94,7 @@ def test_options_say_what_the_file_does_not(tmp_path, capsys, text, options):
     [
         ("", "is empty"),
         ("V,I\n", "no rows"),
+        ("V,I\n" + rows("{v:.6f} V,{i:.6f} A"), "units belong in the heading"),
         ("V,I\n0,1\n1,0\n", "too few"),
         (rows("1,{v:.6f},{i:.6f}"), "--columns"),
         ("V,J (mA/cm2)\n" + rows("{v:.6f},{i:.6f}"), "--area-cm2"),
