@@ -63,9 +63,10 @@ def cut_cells(pixels: NDArray[Any], grid: Grid, cores: Cores | None = None) -> l
         _straighten(pixels, corners[part], scale, stack[part])
         return _bright_levels(stack[part])
 
-    parts = min(cores.threads, len(corners)) if cores else 1
+    cores = cores or Cores(1)
+    parts = min(cores.threads, len(corners))
     shares = [slice(first, None, parts) for first in range(parts)]
-    bright_levels = np.concatenate(cores.map(cut, shares) if cores else [cut(shares[0])])
+    bright_levels = np.concatenate(cores.map(cut, shares))
     level = np.percentile(bright_levels, 75)
     if level < 0.2 * bright_levels.max():  # most cells are dead
         level = bright_levels.max()

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.layout.filters import quantile
 from edge_el.layout.grid import Grid
 
 _MAX_MISSING = 0.15  # of an edge cell; tight crops and corner errors take less
 _GAP = 0.1  # of a cell: what lies further out than this is no longer the module's own border
 _SAMPLES_A_CELL = 32
-_DEPTHS = 7  # odd, for their median
 
 
 def cut_off_side(pixels: NDArray[Any], grid: Grid) -> str | None:
@@ -58,9 +58,9 @@ def _pattern_runs_on(pixels: NDArray[Any], edge: NDArray[Any], outward: NDArray[
     usable = _inside(starts + 1.6 * _GAP * steps, size) & ~_inside(starts + 1.2 * steps, size)
     if usable.mean() < 0.4:
         return False
-    depths = _GAP * np.linspace(1, 1.6, _DEPTHS)[:, None, None]
+    depths = _GAP * np.linspace(1, 1.6, 7)[:, None, None]
     beyond, within = (
-        np.sort(_values(pixels, starts[usable] + sign * depths * steps[usable]).T)[:, _DEPTHS // 2]
+        quantile(_values(pixels, starts[usable] + sign * depths * steps[usable]), 0.5)
         for sign in (1, -1)
     )
     if not np.median(beyond) > 0.6 * np.median(within) > 0:

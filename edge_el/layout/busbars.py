@@ -11,6 +11,7 @@ from edge_el.layout.filters import Array, close, column_means, dilate, quantile,
 from edge_el.layout.groups import Groups
 
 SAMPLES = 240
+ACROSS = (np.arange(SAMPLES) + 0.5) / SAMPLES  # where a pattern samples a cell, from 0 to 1
 _MAX_BUSBARS = 20
 _EDGE_MARGINS = (0.4, 0.45, 0.5, 0.55, 0.6, 0.67, 0.75, 0.83, 0.91, 1.0)  # in busbar spacings
 _MIN_SPACING = 2.4  # pixels
@@ -37,7 +38,7 @@ def count_busbars(image: Array, boxes: Array, likely_axis: int | None) -> tuple[
         size = len(depths)
         play = size // 100 * (len(cells) < 5)  # the edges of a few cells may lie unevenly
         shifts = play * np.arange(-2, 3)[:, None]
-        patterns = sample(depths, (np.arange(SAMPLES) + 0.5) * size / SAMPLES + shifts)
+        patterns = sample(depths, ACROSS * size + shifts)
         combs = fit_combs(patterns, np.full(len(patterns), size))
         fit, count = float(combs.fit.max()), int(combs.busbars[combs.fit.argmax()])
         least_fit = 0.6 if likely_axis is None else 0.4
@@ -85,13 +86,12 @@ def fit_combs(patterns: Array, pixels: Array) -> Combs:
 
 @cache
 def _combs() -> tuple[Array, Array]:
-    place = (np.arange(SAMPLES) + 0.5) / SAMPLES
     count, margin, width = (
         values.reshape(-1, 1)
         for values in np.meshgrid(np.arange(1, _MAX_BUSBARS + 1), _EDGE_MARGINS, (0.01, 0.025))
     )
     spacing = 1 / (count - 1 + 2 * margin)
-    slices = place / spacing - margin
+    slices = ACROSS / spacing - margin
     distance = (slices - np.clip(np.rint(slices), 0, count - 1)) * spacing
     combs = np.exp(-0.5 * (distance / np.minimum(width, spacing / 4)) ** 2)
     combs -= combs.mean(axis=1, keepdims=True)

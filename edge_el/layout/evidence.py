@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge_el.layout import patterns
-from edge_el.layout.busbars import SAMPLES, fit_combs
+from edge_el.layout.busbars import ACROSS, SAMPLES, fit_combs
 from edge_el.layout.divisions import Division
 from edge_el.layout.filters import Array, dilate, quantile, sample, smooth
 from edge_el.layout.groups import Groups
@@ -23,7 +23,6 @@ _ZONE_SAMPLES = 100
 # Where the zones of half a cell start, from its border to its middle, in those samples.
 _ZONES = np.array([0, 3, 9, 20, 28, 38, 46])
 _RANKS = (0, 0.25, 0.5, 1)
-_ACROSS = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _ACROSS_ZONES = np.linspace(0, 1, _ZONE_SAMPLES)
 _MIDDLE = slice(SAMPLES // 6, -SAMPLES // 6)
 
@@ -44,7 +43,7 @@ def read(profile: Profile, divisions: Sequence[Division]) -> Readings:
     cells, groups = np.concatenate(lit), Groups([len(one) for one in lit])
     widths = cells[:, 1] - cells[:, 0]
     width, several = groups.mean(widths), groups.sizes > 1
-    lines = sample(smooth(profile.lines), cells[:, :1] + widths[:, None] * _ACROSS)
+    lines = sample(smooth(profile.lines), cells[:, :1] + widths[:, None] * ACROSS)
     pattern = groups.mean(lines)
     inner = patterns.without_gaps(pattern)
     height = inner.max(axis=1) - quantile(inner.T, 0.3)

@@ -69,7 +69,7 @@ def quantile(values: Array, share: float) -> Array:
 def spans(flags: Array) -> Array:
     """(n, 2): the start and stop of each run of True."""
     padded = np.concatenate([[False], flags, [False]])
-    return np.asarray(padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def sample(profile: Array, positions: Array) -> Array:
