@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 SCHEMA = 1
 ANOMALY = "anomaly"  # the kind of a defect that no check could name
+DEAD_CELL = "dead_cell"  # a kind, and also the one cause of a rejection that has no recipe key
 
 Verdict = Literal["pass", "fail", "error"]
 Point = tuple[float, float]  # x, y in the input's pixels
@@ -45,11 +46,22 @@ class Cell:
     busbars: tuple[Busbar, ...] = ()
     measures: Mapping[str, float] = field(default_factory=dict)  # such as "inactive_share"
     rejected: bool = False  # it has a part in a broken limit of the recipe
+    # The keys of those limits, such as "recipe.cell.max_cracks", or DEAD_CELL.
+    rejected_by: tuple[str, ...] = field(default=(), kw_only=True)
+    crack_class: str | None = field(default=None, kw_only=True)  # "A", "B" or "C" (Köntges et al.)
 
     @property
     def name(self) -> str:
         """Such as C4: a letter for the row and a number for the column, from the top left."""
         return f"{row_letters(self.row)}{self.col + 1}"
+
+
+@dataclass(frozen=True)
+class BrokenLimit:
+    key: str  # as in `Cell.rejected_by`
+    value: float | None = None  # these two are None for a dead cell and a thermal class
+    limit: float | None = None
+    cells: tuple[str, ...] = ()  # their names, worst first
 
 
 @dataclass(frozen=True)
@@ -100,6 +112,12 @@ class Result:
     findings: tuple[str, ...] = field(default=(), kw_only=True)  # plain lines, worst cell first
     power_loss: float | None = field(default=None, kw_only=True)  # an estimate, 0 to 1
     power_loss_basis: str | None = field(default=None, kw_only=True)  # what it assumes, in words
+    power_loss_range: tuple[float, float] | None = field(default=None, kw_only=True)
+    broken_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)  # as in `reasons`
+    # The lowest contrast, 0 to 1, at which a test crack was found in this module.
+    faintest_crack: float | None = field(default=None, kw_only=True)
+    model: str | None = field(default=None, kw_only=True)  # the checksums of what judged it
+    recipe: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         """A result that is turned into an `error` must not keep the words of its old verdict."""
@@ -109,6 +127,8 @@ class Result:
             object.__setattr__(self, "findings", ())
             object.__setattr__(self, "power_loss", None)
             object.__setattr__(self, "power_loss_basis", None)
+            object.__setattr__(self, "power_loss_range", None)
+            object.__setattr__(self, "broken_limits", ())
         if self.verdict == "error" or not self.summary:
             object.__setattr__(self, "summary", "".join(self.reasons[:1]))
 
@@ -126,6 +146,12 @@ class Result:
             "summary": self.summary,
             "findings": list(self.findings),
             "reasons": list(self.reasons),
+            "broken_limits": [_limit_document(broken) for broken in self.broken_limits],
+            "faintest_crack": self.faintest_crack and round(self.faintest_crack, 3),
+            "model": self.model,
+            "recipe": self.recipe,
+            "power_loss_range": self.power_loss_range
+            and [round(end, 4) for end in self.power_loss_range],
             "power_loss": self.power_loss and round(self.power_loss, 4),
             "power_loss_basis": self.power_loss_basis,
             "layout": self.layout and _plain(self.layout),
@@ -164,10 +190,17 @@ def _cell_document(cell: Cell) -> dict[str, Any]:
         "score": None if cell.score is None else round(cell.score, 4),
         "defective": cell.defective,
         "rejected": cell.rejected,
+        "rejected_by": list(cell.rejected_by),
+        "crack_class": cell.crack_class,
         "defects": [_defect_document(defect) for defect in cell.defects],
         "busbars": [_plain(busbar) for busbar in cell.busbars],
         "measures": {name: float(f"{value:.4g}") for name, value in cell.measures.items()},
     }
+
+
+def _limit_document(broken: BrokenLimit) -> dict[str, Any]:
+    value = broken.value and float(f"{broken.value:.6g}")
+    return {"key": broken.key, "value": value, "limit": broken.limit, "cells": list(broken.cells)}
 
 
 def _defect_document(defect: Defect) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from edge_el.errors import EdgeElError
 from edge_el.frame import Frame
-from edge_el.imaging.stitching.tiles import Tiles
+from edge_el.stitching.tiles import Tiles
 
 # Whether the journal holds a capture's key. Called from the thread that calls `open` and `grab`.
 Seen = Callable[[str], bool]

@@ -19,8 +19,8 @@ from edge_el.cameras.folder import FolderCamera
 from edge_el.config.tiles import TilesConfig
 from edge_el.files.picture_folders import natural_order
 from edge_el.frame import Frame, sample
-from edge_el.imaging.stitching.tile_files import missing_tiles
-from edge_el.imaging.stitching.tiles import Tiles, tile_name
+from edge_el.stitching.tile_files import missing_tiles
+from edge_el.stitching.tiles import Tiles, tile_name
 
 _TURN_S = 0.02  # for each camera, while several are awaited
 _UNFINISHED_PARTS = 3  # whose files may come mixed

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from edge_el.checks.base import Check
 from edge_el.checks.busbars.check import BusbarsCheck
-from edge_el.checks.cells.fourier.check import DefectsCheck
 from edge_el.checks.darkness.check import DarknessCheck
 from edge_el.checks.electrical.check import ElectricalCheck
+from edge_el.checks.fourier.check import DefectsCheck
 from edge_el.config.inspection import InspectionConfig
 
 

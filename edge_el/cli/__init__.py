@@ -9,6 +9,8 @@ from edge_el.cli.dispatch import dispatch
 _COMMANDS = {
     "demo": "inspect one sound and one cracked module of real cells",
     "inspect": "judge EL images of modules or cells",
+    "compare": "show what changed in a module between two pictures",
+    "qualify": "measure escapes and false rejects on parts whose truth you know",
     "run": "run the inspection station",
     "results": "search, chart or export the station's journal",
     "users": "set who may log in to the station's web application",

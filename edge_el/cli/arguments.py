@@ -47,7 +47,7 @@ def positive_float(text: str) -> float:
 
 
 def moment(text: str, day_end: bool = False) -> datetime:
-    from edge_el.web.records import read_moment  # slow to import, and few commands need it
+    from edge_el.archive.records import read_moment  # slow to import, and few commands need it
 
     try:
         return read_moment(text, day_end)

@@ -14,7 +14,7 @@ from edge_el.cli.arguments import positive_int
 from edge_el.demo.benchmark.scenes import LARGE_SCENES, SCENES, Scene, sample_cells
 from edge_el.demo.benchmark.timing import time_frame
 from edge_el.inspector import Inspector
-from edge_el.web.overlay import write_picture
+from edge_el.reports.overlay import write_picture
 
 Baseline = Callable[[Path, Scene], float]  # milliseconds for a frame
 _ALL_SCENES = SCENES | LARGE_SCENES

@@ -22,6 +22,7 @@ from edge_el.cli.dispatch import EXIT_STATUS
 from edge_el.cli.findings import show_finding
 from edge_el.config import load_config, resolve_config
 from edge_el.config.camera import CameraConfig
+from edge_el.doctor.image_quality import quality_findings
 from edge_el.errors import ConfigError, DataError
 from edge_el.files.picture_folders import image_files
 from edge_el.files.pictures import read_frame
@@ -34,7 +35,6 @@ from edge_el.imaging.lens import Lens, bends, fit_lens
 from edge_el.imaging.levels import measure_levels
 from edge_el.imaging.sensor import calibrate_sensor, sign_of_light
 from edge_el.imaging.targets import chessboard_points, module_points
-from edge_el.station.image_quality import quality_findings
 
 _CAPTURE_WAIT_S = 900  # beyond the longest exposure; a dead camera is noticed much sooner
 _GOES_WITH = {

@@ -8,11 +8,11 @@ from contextlib import closing, suppress
 
 from edge_el.cameras import make_camera
 from edge_el.config.camera import CameraConfig, LiveConfig
+from edge_el.doctor.image_quality import exposure_advice
 from edge_el.files.text import printable
 from edge_el.frame import Frame
 from edge_el.imaging.figures import ZONES, blur_by_zone, exposure_of, is_lit
 from edge_el.imaging.measured import measure_frame
-from edge_el.station.image_quality import exposure_advice
 
 _BAR = 16
 _CLIPPED = 0.2  # of the lit area: clipping makes soft edges look sharp

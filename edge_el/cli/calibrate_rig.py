@@ -14,12 +14,12 @@ from edge_el.imaging.calibration import Calibration, load_calibration
 from edge_el.imaging.cells import cut_cells
 from edge_el.imaging.measured import measure_frame
 from edge_el.imaging.quality import module_fault
-from edge_el.imaging.stitching.placement import Placement
-from edge_el.imaging.stitching.rig import Rig
-from edge_el.imaging.stitching.stitcher import Stitcher
-from edge_el.imaging.stitching.tile_files import read_tiles
-from edge_el.imaging.stitching.tiles import pairs_of, tile_name
-from edge_el.inspector import grids_in
+from edge_el.imaging.rig import Rig
+from edge_el.stages.seeing import grids_in
+from edge_el.stitching.placement import Placement
+from edge_el.stitching.stitcher import Stitcher
+from edge_el.stitching.tile_files import read_tiles
+from edge_el.stitching.tiles import pairs_of, tile_name
 
 _MAX_PLAY = 0.04  # of a tile, between the parts
 

@@ -13,8 +13,8 @@ from edge_el.files.pictures import read_frame
 from edge_el.inspector import Inspector
 from edge_el.outputs.serial_protocol import verdict_line
 from edge_el.outputs.topics import result_topic
+from edge_el.reports.overlay import draw_overlay, write_picture
 from edge_el.result import Result
-from edge_el.web.overlay import draw_overlay, write_picture
 
 # Two of ELPV's test modules, which no shipped model has seen.
 _MODULES = {"sound": 38, "cracked": 8}

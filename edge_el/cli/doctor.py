@@ -9,10 +9,10 @@ from pathlib import Path
 
 from edge_el.cli.dispatch import EXIT_STATUS
 from edge_el.cli.findings import show_finding
+from edge_el.doctor.checkup import check_station
+from edge_el.doctor.finding import Finding
 from edge_el.errors import ConfigError
 from edge_el.files.pictures import read_frame
-from edge_el.station.checkup import check_station
-from edge_el.station.finding import Finding
 from edge_el.station.sandbox import run_in_sandbox
 from edge_el.station.settings import load_station_file
 

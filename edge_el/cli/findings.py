@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from edge_el.doctor.finding import Finding
 from edge_el.files.text import printable
-from edge_el.station.finding import Finding
 
 
 def show_finding(finding: Finding) -> None:

@@ -19,8 +19,8 @@ from edge_el.errors import ConfigError
 from edge_el.files.picture_folders import image_names
 from edge_el.files.pictures import read_frame
 from edge_el.frame import Frame
-from edge_el.imaging.stitching.tile_files import read_tiles
-from edge_el.inspector import Inspector
+from edge_el.inspector import FullInspector
+from edge_el.stitching.tile_files import read_tiles
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inspector = Inspector(args.config, layout=args.layout, model=args.model, product=args.product)
+    inspector = FullInspector(
+        args.config, layout=args.layout, model=args.model, product=args.product
+    )
     is_thermal = inspector.config.mode == "thermal"
     if is_thermal and args.layout:
         print("edge-el: --layout and --cell have no effect in thermal mode", file=sys.stderr)
@@ -79,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _inputs(
-    args: argparse.Namespace, inspector: Inspector
+    args: argparse.Namespace, inspector: FullInspector
 ) -> tuple[list[str], Callable[[str], Frame]]:
     """The path of each part, and how to get its frame."""
     is_thermal = inspector.config.mode == "thermal"
@@ -88,4 +90,4 @@ def _inputs(
     if is_thermal or any(Path(path).is_file() for path in args.paths):
         raise ConfigError("with --tiles, each PATH is a folder of one part's EL tiles")
     folders = list(dict.fromkeys(args.paths))
-    return folders, lambda folder: inspector._join(read_tiles(folder, args.tiles))
+    return folders, lambda folder: inspector.join(read_tiles(folder, args.tiles))

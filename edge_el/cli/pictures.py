@@ -14,8 +14,8 @@ from edge_el.files.text import printable
 from edge_el.frame import Frame
 from edge_el.imaging.cells import cut_cells
 from edge_el.layout.grid import Grid
+from edge_el.reports.overlay import Picture, draw_overlay, write_picture
 from edge_el.result import Result
-from edge_el.web.overlay import Picture, draw_overlay, write_picture
 
 _MAX_STEM_BYTES = 200  # leaves room for the endings within a file system's 255
 
@@ -31,7 +31,7 @@ class Pictures:
         self._has_views = False
         self._report = None
         if report:
-            from edge_el.web.report import Report
+            from edge_el.reports.batch import Report
 
             if report.is_dir() or report.resolve() in {path.resolve() for path in inputs}:
                 raise ConfigError(
@@ -65,7 +65,7 @@ class Pictures:
             self._report.write(self._report_path)
 
     def _write_views(self, folder: Path, stem: str, frame: Frame, result: Result) -> None:
-        from edge_el.web.busbar_views import draw_busbar_views
+        from edge_el.reports.busbar_views import draw_busbar_views
 
         for cell in result.cells:
             if len(result.cells) == 1 or any(busbar.weak for busbar in cell.busbars):

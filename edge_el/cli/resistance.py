@@ -19,12 +19,12 @@ from edge_el.errors import ConfigError
 from edge_el.files.pictures import read_frame
 from edge_el.imaging.correction import Corrector
 from edge_el.imaging.pair import matched_pair
-from edge_el.inspector import grids_in
 from edge_el.layout.grid import Grid
 from edge_el.products.choice import product_named
+from edge_el.reports.overlay import write_picture
+from edge_el.reports.resistance_map import draw_resistance_map
 from edge_el.result import SCHEMA, Cell
-from edge_el.web.overlay import write_picture
-from edge_el.web.resistance_map import draw_resistance_map
+from edge_el.stages.seeing import grids_in
 
 _MIN_CURRENT_RATIO = 3
 _CELL_KEYS = ("voltage_v", "low_voltage_v", "rs_ohm", "low_current_light")

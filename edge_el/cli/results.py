@@ -12,16 +12,16 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from edge_el.archive.journal_queries import read_recipes
+from edge_el.archive.reader import Archive
+from edge_el.archive.records import VERDICTS, Record, Search, local_time, summary_of
+from edge_el.archive.reviewed_cells import export_cells
 from edge_el.cli.arguments import moment, positive_int
 from edge_el.config import load_config
 from edge_el.errors import ConfigError
 from edge_el.files.text import printable
-from edge_el.station.archive import Archive
-from edge_el.station.journal_queries import read_recipes
-from edge_el.station.reviewed_cells import export_cells
-from edge_el.web.csv_table import SEPARATORS, csv_lines
+from edge_el.reports.csv_table import SEPARATORS, csv_lines
 from edge_el.web.history_page import history_report
-from edge_el.web.records import VERDICTS, Record, Search, local_time, summary_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

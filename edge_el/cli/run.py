@@ -34,12 +34,12 @@ def run(args: argparse.Namespace) -> int:
             lower_lines(gpio)
         return 0
 
+    from edge_el.archive.state_dir import owned, state_dir
     from edge_el.runtime.memory import give_back_large_blocks
     from edge_el.station.assembly import camera_config
     from edge_el.station.log import logging_to_stderr
     from edge_el.station.service import Station
     from edge_el.station.settings import load_station_file
-    from edge_el.station.state_dir import owned, state_dir
 
     config = load_station_file(args.config)
     camera_config(config)

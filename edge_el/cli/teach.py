@@ -13,6 +13,8 @@ from urllib.parse import quote
 import numpy as np
 from tqdm import tqdm
 
+from edge_el.archive.reader import Archive
+from edge_el.archive.records import SOUND, Record, Search
 from edge_el.checks.cells.reference import holds_reference, load_reference
 from edge_el.cli.arguments import add_layout_options
 from edge_el.config import load_config
@@ -24,8 +26,6 @@ from edge_el.frame import Frame
 from edge_el.learning.gain import FALSE_ALARMS
 from edge_el.learning.teacher import MAX_CELLS, Judgement, Teacher
 from edge_el.learning.teaching import MIN_BAD_PARTS, Lesson, why_to_keep
-from edge_el.station.archive import Archive
-from edge_el.web.records import SOUND, Record, Search
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

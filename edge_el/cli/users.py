@@ -7,9 +7,9 @@ import getpass
 import sys
 from pathlib import Path
 
+from edge_el.archive.state_dir import state_dir
 from edge_el.config import load_config
 from edge_el.errors import ConfigError
-from edge_el.station.state_dir import state_dir
 from edge_el.web.accounts import Accounts
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,7 @@ from edge_el.errors import EdgeElError, FrameError
 from edge_el.grading.rules import Breach, cell_breaches, place, thermal_breaches
 from edge_el.grading.wording import findings_lines, hot_spot_words, summary_sentence
 from edge_el.layout.grid import Grid
-from edge_el.result import ANOMALY, Cell, Defect, Layout, Point, Result, Thermal
+from edge_el.result import ANOMALY, BrokenLimit, Cell, Defect, Layout, Point, Result, Thermal
 
 _log = logging.getLogger(__name__)
 
@@ -39,8 +40,11 @@ def module_result(
     grid: Grid, cells: Sequence[Cell], recipe: Recipe, model_limits: Mapping[str, float]
 ) -> Result:
     breaches = cell_breaches(cells, recipe, model_limits)
-    rejected = {(cell.row, cell.col) for breach in breaches for cell in breach.cells}
-    marked = tuple(_rejected(cell) if (cell.row, cell.col) in rejected else cell for cell in cells)
+    causes: defaultdict[str, list[str]] = defaultdict(list)
+    for breach in breaches:
+        for cell in breach.cells:
+            causes[cell.name].append(breach.key)
+    marked = tuple(_with_causes(cell, tuple(causes[cell.name])) for cell in cells)
     grade, missed = (None, []) if breaches else grade_of(cells, recipe, model_limits)
     lines = findings_lines(cells, breaches or missed)
     if breaches:
@@ -119,15 +123,22 @@ def _merged_cell(
     return cell
 
 
-def _rejected(cell: Cell) -> Cell:
+def _with_causes(cell: Cell, causes: tuple[str, ...]) -> Cell:
     """Every rejected cell shows where. If no check could tell, that is the whole cell."""
+    if not causes:
+        return replace(cell, rejected=False, rejected_by=())
     x, y = np.mean(cell.corners, axis=0).tolist()
     whole = Defect(ANOMALY, (x, y), area=1.0, outline=cell.corners)
-    return replace(cell, rejected=True, defects=cell.defects or (whole,))
+    return replace(cell, rejected=True, rejected_by=causes, defects=cell.defects or (whole,))
 
 
 def _verdict(breaches: Sequence[Breach]) -> Result:
-    return Result("", "fail" if breaches else "pass", tuple(breach.reason for breach in breaches))
+    broken = tuple(
+        BrokenLimit(one.key, one.value, one.limit, tuple(cell.name for cell in one.cells))
+        for one in breaches
+    )
+    reasons = tuple(breach.reason for breach in breaches)
+    return Result("", "fail" if breaches else "pass", reasons, broken_limits=broken)
 
 
 def _layout(grid: Grid) -> Layout:

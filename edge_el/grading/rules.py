@@ -10,7 +10,7 @@ from edge_el.checks.thermal import NO_ANOMALY
 from edge_el.config.recipe import Grade, Recipe, numeric_limits
 from edge_el.errors import ConfigError, FrameError
 from edge_el.grading.measures import MEASURES, defects_of
-from edge_el.result import Cell, Thermal
+from edge_el.result import DEAD_CELL, Cell, Thermal
 
 _CELLS_NAMED = 6
 
@@ -18,9 +18,19 @@ _CELLS_NAMED = 6
 @dataclass(frozen=True)
 class Breach:
     reason: str
-    cells: Sequence[Cell] = ()
-    key: str = ""  # of the limit that was broken, such as "max_cracks"
-    total_and_limit: tuple[float, float] | None = None  # if it is a limit of the module
+    cells: Sequence[Cell]
+    key: str  # of the limit that was broken, such as "recipe.cell.max_cracks"
+    value: float | None = None
+    limit: float | None = None
+
+    @property
+    def measure(self) -> str:
+        """Such as "max_cracks", whether the limit is a cell's or the module's."""
+        return self.key.rpartition(".")[2]
+
+    @property
+    def is_of_the_module(self) -> bool:
+        return self.key.startswith("recipe.module.")
 
 
 def place(cell: Cell) -> str:
@@ -43,7 +53,9 @@ def cell_breaches(
 ) -> list[Breach]:
     """Raises ValueError if a limit is set on something that was not measured."""
     dead = [cell for cell in cells if defects_of(cell, "dead_cell")]
-    breaches = [Breach(f"{place(cell)}: dead, it gives no light", [cell]) for cell in dead]
+    breaches = [
+        Breach(f"{place(cell)}: dead, it gives no light", [cell], DEAD_CELL) for cell in dead
+    ]
     for cell in cells:
         if not defects_of(cell, "dead_cell"):  # every other limit would only repeat that
             breaches += _of_one_cell(cell, recipe, model_limits)
@@ -54,7 +66,7 @@ def thermal_breaches(finding: Thermal, recipe: Recipe) -> list[Breach]:
     listed = recipe.thermal_fail
     fails = finding.label != NO_ANOMALY if listed is None else finding.label in listed
     reason = f"thermal class {finding.label} (score {finding.score:.2f}) is in recipe.thermal_fail"
-    breaches = [Breach(reason)] if fails else []
+    breaches = [Breach(reason, (), "recipe.thermal_fail")] if fails else []
     if (limit := recipe.max_delta_t_k) is None:
         return breaches
     if finding.delta_t_k is None:
@@ -63,7 +75,9 @@ def thermal_breaches(finding: Thermal, recipe: Recipe) -> list[Breach]:
             "use a radiometric file, or set thermal.kelvin_per_count"
         )
     broken = _broken("hot spot's rise in K", finding.delta_t_k, "recipe.max_delta_t_k", limit)
-    return [*breaches, Breach(broken)] if broken else breaches
+    if broken:
+        breaches.append(Breach(broken, (), "recipe.max_delta_t_k", finding.delta_t_k, limit))
+    return breaches
 
 
 def _of_one_cell(
@@ -75,8 +89,9 @@ def _of_one_cell(
             limit = model_limits.get(key) if key == "max_score" or cell.defective else None
         if limit is not None:
             noun, measure, _ = MEASURES[key]
-            if broken := _broken(noun, measure(cell), f"recipe.cell.{key}", limit):
-                yield Breach(f"{place(cell)}: {broken}", [cell], key)
+            value, path = float(measure(cell)), f"recipe.cell.{key}"
+            if broken := _broken(noun, value, path, limit):
+                yield Breach(f"{place(cell)}: {broken}", [cell], path, value, limit)
 
 
 def _of_the_module(cells: Sequence[Cell], recipe: Recipe | Grade) -> Iterator[Breach]:
@@ -84,7 +99,8 @@ def _of_the_module(cells: Sequence[Cell], recipe: Recipe | Grade) -> Iterator[Br
         if limit is not None:
             noun, measure, _ = MEASURES[key]
             total = sum(map(measure, cells)) / (len(cells) if key.endswith("_share") else 1)
-            if broken := _broken(noun, total, f"recipe.module.{key}", limit):
+            path = f"recipe.module.{key}"
+            if broken := _broken(noun, total, path, limit):
                 # Sound cells have a little of these two, and must not be blamed for it.
                 floors = {
                     "max_inactive_share": limit,
@@ -94,7 +110,7 @@ def _of_the_module(cells: Sequence[Cell], recipe: Recipe | Grade) -> Iterator[Br
                 worst = sorted((c for c in cells if measure(c) > floor), key=measure, reverse=True)
                 more = f" and {len(worst) - _CELLS_NAMED} more" if len(worst) > _CELLS_NAMED else ""
                 names = ", ".join(place(cell) for cell in worst[:_CELLS_NAMED])
-                yield Breach(f"module: {broken}: {names}{more}", worst, key, (total, limit))
+                yield Breach(f"module: {broken}: {names}{more}", worst, path, total, limit)
 
 
 def _broken(noun: str, value: float, key: str, limit: float) -> str | None:

@@ -90,13 +90,13 @@ def findings_lines(cells: Sequence[Cell], breaches: Sequence[Breach]) -> list[st
     broken: defaultdict[str, set[str]] = defaultdict(set)
     for breach in breaches:
         for cell in breach.cells:
-            broken[cell.name].add(breach.key)
+            broken[cell.name].add(breach.measure)
     ranked = sorted(cells, key=lambda cell: (cell.name in broken, severity(cell)), reverse=True)
     lines = [line for cell in ranked if (line := cell_line(cell, broken.get(cell.name, ())))]
     return lines + [
-        MODULE_LINE + _total(breach.key, *breach.total_and_limit)
+        MODULE_LINE + _total(breach.measure, breach.value or 0, breach.limit or 0)
         for breach in breaches
-        if breach.total_and_limit
+        if breach.is_of_the_module
     ]
 
 

@@ -17,7 +17,7 @@ from edge_el.config.tiles import MAX_TILES
 from edge_el.errors import ConfigError
 from edge_el.files.picture_limits import MAX_PIXELS, MAX_SIDE, MIN_SIDE
 from edge_el.imaging.lens import Lens
-from edge_el.imaging.stitching.rig import GAIN_TERMS, PLACEMENT_TERMS, Rig
+from edge_el.imaging.rig import GAIN_TERMS, PLACEMENT_TERMS, Rig
 
 VERSION = 2
 MAX_BAD_SHARE = 0.05

@@ -26,6 +26,11 @@ class CellImage:
     pixels: NDArray[np.float32]
     corners: NDArray[np.float64]  # (4, 2), in the frame
 
+    @property
+    def as_saved(self) -> NDArray[np.float32]:
+        """As `pixels`, but under the tone curve that the frame came with."""
+        return self.pixels
+
     def to_frame(self, points: NDArray[Any]) -> tuple[Point, ...]:
         """Where the pixels at these (x, y) indices of the cell lie in the frame."""
         matrix = _cell_to_frame(self.pixels.shape, self.corners)

@@ -15,7 +15,7 @@ from edge_el.imaging.clipping import clipped_pixels
 from edge_el.imaging.hot_pixels import remove_hot_pixels
 from edge_el.imaging.levels import measure_levels
 from edge_el.imaging.measured import JoinedFrame, MeasuredFrame, measure_frame
-from edge_el.imaging.stitching.rig import Rig
+from edge_el.imaging.rig import Rig
 
 _REPAIR_RADIUS = 4
 _REPAIR_SOURCES = 4

@@ -13,7 +13,7 @@ from edge_el.imaging.clipping import clipped_pixels
 from edge_el.imaging.levels import Levels, measure_levels
 
 if TYPE_CHECKING:
-    from edge_el.imaging.stitching.seam_checks import Seams
+    from edge_el.stitching.seam_checks import Seams
 
 
 @dataclass(frozen=True, eq=False)

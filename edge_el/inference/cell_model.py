@@ -24,10 +24,10 @@ from edge_el.inference.packing import (
     packs_of,
 )
 from edge_el.inference.preprocess import INPUT_FORMS
+from edge_el.kinds import MAP_KINDS
 from edge_el.runtime.cores import Cores
 
 TASK = "cell_classifier"
-MAP_KINDS = ("crack", "inactive", "finger", "solder", "scratch", "spot")
 STRONGEST_PLACES = 3  # a cell's logit is the mean of this many
 MAP_STEPS = 8  # maps are kept as int8, in this many steps to one logit
 # The maps know more of faint cracks than the labels taught the places, so they have a say.

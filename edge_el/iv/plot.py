@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.iv.analysis import Analysis
-from edge_el.web.chart import BLUE, GREY, INK, ORANGE, Axes, blank_page, write
+from edge_el.reports.chart import BLUE, GREY, INK, ORANGE, Axes, blank_page, write
 
 _MAX_DOTS = 400
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el.layout import step9_error_messages as messages
+from edge_el.layout.count.choice import MIN_CONFIDENCE, GridFit, choose_counts
+from edge_el.layout.count.profiles import axis_profiles
 from edge_el.layout.filters import Array
 from edge_el.layout.grid import Grid
-from edge_el.layout.step1_borders import without_borders
-from edge_el.layout.step1_lit_areas import LitPieces, outline_of, segmentations
-from edge_el.layout.step2_straighten import straightened_view
-from edge_el.layout.step3_profiles import axis_profiles
-from edge_el.layout.step6_choose_counts import MIN_CONFIDENCE, GridFit, choose_counts
-from edge_el.layout.step7_join_pieces import join_pieces, pieces_outside
-from edge_el.layout.step8_cell_edges import cell_boxes
-from edge_el.layout.step8_count_busbars import count_busbars
-from edge_el.layout.step9_surroundings import Surroundings
+from edge_el.layout.locate.borders import without_borders
+from edge_el.layout.locate.lit_areas import LitPieces, outline_of, segmentations
+from edge_el.layout.locate.straighten import straightened_view
+from edge_el.layout.refine import doubts as messages
+from edge_el.layout.refine.busbars import count_busbars
+from edge_el.layout.refine.cell_edges import cell_boxes
+from edge_el.layout.refine.join_pieces import join_pieces, pieces_outside
+from edge_el.layout.refine.surroundings import Surroundings
 
 _MIN_FRAME_SIDE = 40  # pixels
 _MAX_AREAS = 8  # that are searched for a grid, in one segmentation

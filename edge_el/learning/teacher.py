@@ -13,11 +13,12 @@ from edge_el.frame import Frame
 from edge_el.grading.measures import defects_of
 from edge_el.grading.rules import cell_breaches
 from edge_el.inference.cell_model import CellOutputs
-from edge_el.inspector import ElStages, Inspector
+from edge_el.inspector import Inspector
 from edge_el.learning.fitting import Example
 from edge_el.learning.teaching import Lesson, learn, learn_with_bad
 from edge_el.products.choice import product_named
 from edge_el.result import Result
+from edge_el.stages.el import ElStages
 
 MAX_CELLS = 20_000
 MAX_EXAMPLE_CELLS = 2_000  # of the good, and of the bad: their features take 63 kB each

@@ -1,1 +1,1 @@
-"""The service: its loop, journal, health and status server."""
+"""The loop of a running station: capture, judge, announce, reload and watch."""

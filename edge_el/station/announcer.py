@@ -6,39 +6,20 @@ import json
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timezone
 
+from edge_el.archive.answered import Answered
+from edge_el.archive.journal import Journal
+from edge_el.archive.journal_file import Row, utc_text
 from edge_el.files.text import printable
-from edge_el.frame import Frame
 from edge_el.outputs.base import Answer, Output
-from edge_el.result import Result, Verdict, worst_verdict
-from edge_el.station.journal import Journal
-from edge_el.station.journal_file import Row, utc_text
+from edge_el.result import Result
 from edge_el.station.parts import Part, Parts
 from edge_el.station.settings import Settings
 
 log = logging.getLogger(__name__)
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
-
-
-@dataclass(frozen=True)
-class Answered:
-    sequence: int
-    time: str
-    part_id: str
-    results: list[Result]
-    frame: Frame | None
-    seconds: float  # from the trigger, or from the frame's arrival
-
-    @property
-    def verdict(self) -> Verdict:
-        return worst_verdict(self.results)
-
-    @property
-    def reason(self) -> str:
-        """Why it did not pass, in plain words."""
-        return " ".join(result.summary for result in self.results if result.verdict != "pass")
 
 
 class Announcer:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import importlib
-import json
 import socket
 from types import ModuleType
 
@@ -13,7 +12,6 @@ from edge_el.cameras.base import Remember, Seen
 from edge_el.cameras.tiles import TileCamera
 from edge_el.config import Config
 from edge_el.config.camera import CameraConfig
-from edge_el.config.inspection import InspectionConfig
 from edge_el.config.scanner import ScannerConfig
 from edge_el.config.station import StationConfig
 from edge_el.errors import ConfigError
@@ -72,16 +70,6 @@ def make_outputs(config: StationConfig, station: StationLink, outbox: Outbox) ->
         for name, (_, class_name) in OUTPUTS.items()
         if (section := getattr(config, name))
     ]
-
-
-def recipe_record(config: InspectionConfig) -> tuple[str, str]:
-    """A checksum and the JSON of every key that decides a verdict, defaults included."""
-    keys = config.model_dump(include=set(InspectionConfig.model_fields))
-    keys["products"] = {  # as written: what a product leaves out comes from the top level
-        name: product.model_dump(exclude_unset=True) for name, product in config.products.items()
-    }
-    document = json.dumps(keys, default=str)
-    return _checksum(document)[:16], document
 
 
 def _checksum(text: str) -> str:

@@ -20,13 +20,13 @@ from typing import Any
 
 import numpy as np
 
+from edge_el.archive.answered import Answered
 from edge_el.frame import Frame
 from edge_el.imaging.blur import measure_blur
 from edge_el.imaging.cells import cut_cells
 from edge_el.imaging.levels import measure_levels
 from edge_el.layout.grid import Grid
 from edge_el.result import Result
-from edge_el.station.announcer import Answered
 
 NORMAL_PARTS, RECENT_PARTS = 30, 20
 _FILE = "drift.v1.json"

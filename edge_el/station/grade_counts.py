@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections import Counter
 
-from edge_el.station.announcer import Answered
+from edge_el.archive.answered import Answered
 from edge_el.station.settings import Settings
 
 

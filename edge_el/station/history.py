@@ -8,12 +8,12 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
+from edge_el.archive.answered import Answered
+from edge_el.archive.journal_queries import latest_verdicts
+from edge_el.archive.records import RecentPart, read_moment
 from edge_el.errors import DataError
 from edge_el.frame import Frame
 from edge_el.result import Result, Verdict
-from edge_el.station.announcer import Answered
-from edge_el.station.journal_queries import latest_verdicts
-from edge_el.web.records import RecentPart, read_moment
 
 _RECENT = 20
 

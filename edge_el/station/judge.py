@@ -9,10 +9,10 @@ from pathlib import Path
 
 from edge_el.cameras import Capture
 from edge_el.errors import FrameError
-from edge_el.imaging.stitching.tiles import contact_sheet
-from edge_el.inspector import Inspector
+from edge_el.inspector import FullInspector
 from edge_el.station.parts import Part, Parts
 from edge_el.station.settings import Settings
+from edge_el.stitching.tiles import contact_sheet
 
 _TRIES = 3
 
@@ -43,12 +43,12 @@ class JudgeStage:
                 self._judge(part, capture, part.settings.inspector, part_id)
 
     def _judge(
-        self, part: Part, capture: Capture, inspector: Inspector, part_id: str | None
+        self, part: Part, capture: Capture, inspector: FullInspector, part_id: str | None
     ) -> None:
         frame = capture.frame
         if capture.tiles:
             try:
-                frame = inspector._join(capture.tiles, part.product, part_id)
+                frame = inspector.join(capture.tiles, part.product, part_id)
             except FrameError as error:
                 part.capture = replace(capture, frame=contact_sheet(capture.tiles), tiles=None)
                 self._parts.fail(part, str(error))

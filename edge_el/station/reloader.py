@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from edge_el.archive.state_dir import state_dir
 from edge_el.config import Config
 from edge_el.errors import ConfigError, EdgeElError
 from edge_el.files.text import printable
@@ -21,7 +22,6 @@ from edge_el.station.settings import (
     needs_restart,
     save_running,
 )
-from edge_el.station.state_dir import state_dir
 
 _LOOK_EVERY_S = 1.0
 log = logging.getLogger(__name__)

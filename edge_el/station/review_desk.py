@@ -12,24 +12,24 @@ from datetime import date, datetime, timezone
 from pathlib import Path
 from typing import Any
 
+from edge_el.archive.journal import Journal
+from edge_el.archive.journal_file import utc_text
+from edge_el.archive.journal_queries import reading
+from edge_el.archive.journal_reviews import add_review, undo_review
+from edge_el.archive.kept_frames import KeptFrames
+from edge_el.archive.reader import Archive, stem_of
+from edge_el.archive.records import DEFECT_MARKS, SOUND, RecentPart, Record, RefusalError, Review
+from edge_el.archive.stored_result import stored_result
 from edge_el.config.station import StationConfig
 from edge_el.errors import DataError, FrameError
 from edge_el.files.pictures import read_frame
 from edge_el.files.text import printable
 from edge_el.frame import Frame
 from edge_el.result import Result
-from edge_el.station.archive import Archive, stem_of
 from edge_el.station.drift import DriftWatch
 from edge_el.station.history import History
-from edge_el.station.journal import Journal
-from edge_el.station.journal_file import utc_text
-from edge_el.station.journal_queries import reading
-from edge_el.station.journal_reviews import add_review, undo_review
-from edge_el.station.kept_frames import KeptFrames
 from edge_el.station.metrics import metrics_text
 from edge_el.web.pacing import Pacer
-from edge_el.web.records import DEFECT_MARKS, SOUND, RecentPart, Record, RefusalError, Review
-from edge_el.web.stored_result import stored_result
 
 _STEPS_AT_ONCE = 200_000  # of SQLite's, which take a few milliseconds
 log = logging.getLogger(__name__)

@@ -13,6 +13,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from edge_el.archive.journal import Journal
+from edge_el.archive.kept_frames import RESERVE_BYTES, KeptFrames
+from edge_el.archive.state_dir import STATUS_URL, state_dir
 from edge_el.config import Config
 from edge_el.errors import ConfigError
 from edge_el.files.text import printable
@@ -26,15 +29,12 @@ from edge_el.station.drift import DriftWatch
 from edge_el.station.file_owners import REMEMBERED_IDS, FileOwners
 from edge_el.station.grade_counts import GradeCounts
 from edge_el.station.history import History
-from edge_el.station.journal import Journal
 from edge_el.station.judge import JudgeStage
-from edge_el.station.kept_frames import RESERVE_BYTES, KeptFrames
 from edge_el.station.parts import MAX_PART_ID, Parts
 from edge_el.station.reloader import Reloader
 from edge_el.station.review_desk import ReviewDesk
 from edge_el.station.scans import Scans
 from edge_el.station.settings import Settings
-from edge_el.station.state_dir import STATUS_URL, state_dir
 from edge_el.station.status_server import check_tls, serve_status
 from edge_el.station.supervision import Worker, notify_systemd
 

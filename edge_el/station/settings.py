@@ -11,9 +11,9 @@ from pathlib import Path
 
 from edge_el.config import Config, load_config
 from edge_el.config.inspection import InspectionConfig
+from edge_el.config.record import recipe_record
 from edge_el.inference.bundle import MANIFEST, replace_file
-from edge_el.inspector import Inspector
-from edge_el.station.assembly import recipe_record
+from edge_el.inspector import FullInspector
 
 RUNNING = "running.v1.json"  # in state_dir: the fingerprint of what the station runs on
 
@@ -30,8 +30,8 @@ class Settings:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.fingerprint = fingerprint_of(config)  # first, so that a later edit shows
-        self.inspector = Inspector(config)
-        self.licences = self.inspector._licences()
+        self.inspector = FullInspector(config)
+        self.licences = self.inspector.licences()
         self._configs = {None: config} | {
             name: config.for_product(name) for name in config.products
         }
@@ -41,7 +41,7 @@ class Settings:
         """The keys that tell, in a result, what decided it."""
         return {
             "station": self.config.station,
-            "model": self.inspector._model_checksum_of(product),
+            "model": self.inspector.stages_of(product).model_checksum,
             "recipe": self.records[product][0],
         }
 

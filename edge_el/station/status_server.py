@@ -12,7 +12,7 @@ import threading
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from edge_el.config.station import StatusConfig
+from edge_el.config.records import StatusConfig
 from edge_el.errors import ConfigError
 from edge_el.station.review_desk import ReviewDesk
 from edge_el.web.accounts import Accounts

@@ -1,1 +1,1 @@
-"""What people look at: the web application, reports, overlays and charts."""
+"""The web application: routes, templates and static files."""

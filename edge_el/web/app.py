@@ -20,6 +20,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from edge_el.archive.records import Records, RefusalError
 from edge_el.errors import EdgeElError
 from edge_el.files.text import printable
 from edge_el.web import api, pages
@@ -27,7 +28,6 @@ from edge_el.web.accounts import Accounts
 from edge_el.web.call import Call, Site
 from edge_el.web.logins import Logins, User
 from edge_el.web.pacing import Pacer
-from edge_el.web.records import Records, RefusalError
 from edge_el.web.templating import STATIC
 
 MAX_BODY_BYTES = 100_000

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from starlette.requests import Request
 
+from edge_el.archive.records import VERDICTS, Record, Records, RefusalError, Search, read_moment
 from edge_el.files.text import printable
 from edge_el.web.logins import Logins, User
 from edge_el.web.pacing import Pacer
-from edge_el.web.records import VERDICTS, Record, Records, RefusalError, Search, read_moment
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

@@ -10,8 +10,8 @@ from datetime import datetime
 from itertools import accumulate
 from typing import Any
 
+from edge_el.archive.records import Readable, Search, Statistics
 from edge_el.result import row_letters
-from edge_el.web.records import Readable, Search, Statistics
 from edge_el.web.templating import STATIC, render
 
 _PERIODS_SHOWN = 400

@@ -9,8 +9,8 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from edge_el.archive.records import RefusalError
 from edge_el.web.accounts import MAX_NAME, Accounts, name_key
-from edge_el.web.records import RefusalError
 
 SESSION_S = 12 * 3600  # a shift and its overtime
 MAX_SESSIONS = 1000

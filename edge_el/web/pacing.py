@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from edge_el.web.records import RefusalError
+from edge_el.archive.records import RefusalError
 
 MAX_WAITING = 32
 _REST = 19  # times as long as it has worked, which leaves it a twentieth of one core

@@ -11,12 +11,12 @@ from urllib.parse import quote, urlencode
 
 from starlette.responses import HTMLResponse, Response
 
+from edge_el.archive.records import DEFECT_MARKS, SOUND, Record, RefusalError, Search
+from edge_el.archive.stored_result import stored_result
 from edge_el.grading.wording import cell_line, page_lines
 from edge_el.result import Result
 from edge_el.web.call import Call
 from edge_el.web.history_page import Yield, charts
-from edge_el.web.records import DEFECT_MARKS, SOUND, Record, RefusalError, Search
-from edge_el.web.stored_result import stored_result
 from edge_el.web.templating import kind_name, render
 
 _LIVE_LINES = 3

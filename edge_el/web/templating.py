@@ -9,8 +9,8 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from edge_el.archive.records import local_time, summary_of
 from edge_el.files.text import printable
-from edge_el.web.records import local_time, summary_of
 
 STATIC = Path(__file__).with_name("static")
 _KIND_NAMES = {

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from modules import SOUND, module_frame
 
-from edge_el.layout import find_grids, step6_choose_counts
-from edge_el.layout.step5_axis_features import AXIS_FEATURES
-from edge_el.layout.step9_error_messages import unclear_grid
+from edge_el.layout import find_grids
+from edge_el.layout.count import choice
+from edge_el.layout.count.axis_features import AXIS_FEATURES
+from edge_el.layout.refine.doubts import unclear_grid
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def doubt_with_scores(monkeypatch):
                     scores[1, cols.index(col_count), rows.index(row_count)] = score
             return scores
 
-        monkeypatch.setattr(step6_choose_counts, "log_odds", log_odds)
+        monkeypatch.setattr(choice, "log_odds", log_odds)
         (grid,) = find_grids(module_frame(SOUND, cell_size=(60, 60), gap=1)[0], expected)
         return grid.doubt
 

@@ -13,7 +13,7 @@ from edge_el_tools.simulation.frames.scenes import CHUCK, FIRST_TEST_SEED, rando
 from edge_el_tools.training.layout import fitting
 from edge_el_tools.training.layout.examples import examples_of
 
-from edge_el.layout.step6_network import WEIGHTS_FILE, log_odds, shipped_weights
+from edge_el.layout.count.network import WEIGHTS_FILE, log_odds, shipped_weights
 
 
 def recorded_inputs(path):

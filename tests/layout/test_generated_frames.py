@@ -14,10 +14,10 @@ from real_data import ROOT
 
 from edge_el.demo.simulated_module import assemble_module
 from edge_el.layout import find_grids
-from edge_el.layout.step4_fourier import reconstruct
-from edge_el.layout.step5_axis_features import AXIS_FEATURES
-from edge_el.layout.step5_pair_features import PAIR_FEATURES
-from edge_el.layout.step6_network import shipped_weights
+from edge_el.layout.count.axis_features import AXIS_FEATURES
+from edge_el.layout.count.fourier import reconstruct
+from edge_el.layout.count.network import shipped_weights
+from edge_el.layout.count.pair_features import PAIR_FEATURES
 
 SMALL = {"cell_size": (100, 100), "gap": 1}
 

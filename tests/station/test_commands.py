@@ -10,13 +10,13 @@ from contextlib import closing
 import pytest
 from station_rig import until
 
+from edge_el.archive.journal_file import JournalFile, Progress, Row
 from edge_el.cli import main
 from edge_el.config import load_config
 from edge_el.errors import ConfigError
 from edge_el.files.text import printable
 from edge_el.inference.bundle import MANIFEST, shipped_folder
 from edge_el.result import Result
-from edge_el.station.journal_file import JournalFile, Progress, Row
 
 ODD_ID = '=1+1,"x"\n\x1b[2J\' OR 1=1'
 

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 import pytest
 from station_rig import LONG_RUN, until
 
+from edge_el.archive.journal import Journal
+from edge_el.archive.journal_file import Row
 from edge_el.config.outputs import MqttConfig
-from edge_el.config.station import JournalConfig
+from edge_el.config.records import JournalConfig
 from edge_el.outputs.mqtt import MqttOutput
-from edge_el.station.journal import Journal
-from edge_el.station.journal_file import Row
 from edge_el.station.supervision import Worker
 
 

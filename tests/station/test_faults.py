@@ -15,7 +15,7 @@ SABOTAGE = """
 import os, signal, time
 from edge_el.cameras.folder import FolderCamera
 from edge_el.inspector import Inspector
-from edge_el.station.journal_file import JournalFile
+from edge_el.archive.journal_file import JournalFile
 grab, inspect, write = FolderCamera.grab, Inspector.inspect, JournalFile.write
 
 def die_if_asked(moment):

@@ -11,10 +11,10 @@ from modules import SOUND, module_cells
 from real_data import ROOT
 from station_rig import BY_DARK_AREA, PATIENCE_S, Plc, free_port, png, until
 
+from edge_el.archive.journal_queries import read_changes
 from edge_el.config import Config
 from edge_el.demo.simulated_module import assemble_module
-from edge_el.station import checkup
-from edge_el.station.journal_queries import read_changes
+from edge_el.doctor import checkup
 
 LOOSE = {"cell": {"max_inactive_share": None, "max_crack_length": None, "max_break_share": None}}
 LOOSE["cell"] |= {"max_solder_share": None}

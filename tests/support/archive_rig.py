@@ -3,18 +3,18 @@
 import json
 from dataclasses import replace
 
+from edge_el.archive.answered import Answered
+from edge_el.archive.journal import Journal
+from edge_el.archive.journal_file import Row
+from edge_el.archive.kept_frames import KeptFrames
+from edge_el.archive.records import Review
 from edge_el.config import resolve_config
 from edge_el.frame import Frame
 from edge_el.result import Cell, Defect, Layout, Result
-from edge_el.station.announcer import Answered
 from edge_el.station.drift import DriftWatch
 from edge_el.station.history import History
-from edge_el.station.journal import Journal
-from edge_el.station.journal_file import Row
-from edge_el.station.kept_frames import KeptFrames
 from edge_el.station.review_desk import ReviewDesk
 from edge_el.station.supervision import Worker
-from edge_el.web.records import Review
 
 
 def made_result(rejected=(), kind="crack", score=0.1, **fields):

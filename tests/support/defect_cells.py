@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from edge_el_tools.simulation.drawn_faults import single_cell
 
-from edge_el.checks.cells.fourier.check import DefectsCheck
 from edge_el.checks.darkness.check import DarknessCheck
+from edge_el.checks.fourier.check import DefectsCheck
 from edge_el.config.defects import DefectsConfig
 from edge_el.demo.elpv import elpv_cells
 

@@ -8,7 +8,7 @@ from modules import module_cells
 
 from edge_el.demo.simulated_module import assemble_module
 from edge_el.frame import Frame
-from edge_el.imaging.stitching.tiles import Tiles
+from edge_el.stitching.tiles import Tiles
 
 MULTI, MONO, SISTER_WAFERS = 31, 20, 6  # ELPV modules
 SIDE, GAP = 100, 2

@@ -12,11 +12,11 @@ import pytest
 from station_rig import StationProcess, free_port, needed_tool, until
 from web_client import PASSWORD, Client
 
+from edge_el.archive.records import RefusalError
 from edge_el.cli import main
 from edge_el.web import logins
 from edge_el.web.accounts import Accounts
 from edge_el.web.app import ENDPOINTS
-from edge_el.web.records import RefusalError
 
 
 @pytest.fixture(scope="module")

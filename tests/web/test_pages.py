@@ -11,9 +11,9 @@ import pytest
 from headless_browser import Browser
 from station_rig import until
 
+from edge_el.reports import batch as report_module
+from edge_el.reports.batch import Report
 from edge_el.result import Result
-from edge_el.web import report as report_module
-from edge_el.web.report import Report
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
 PICTURE_WIDTHS = "[...document.images].map(image => image.naturalWidth)"

@@ -14,7 +14,8 @@ from edge_el.checks.geometry.cracks import with_topology
 from edge_el.checks.geometry.marks import Mark, line_mark, region_mark, simplified
 from edge_el.checks.geometry.pictures import Picture, block, outlines
 from edge_el.checks.geometry.wafer import Box
-from edge_el.inference.cell_model import MAP_KINDS, MAP_STEPS, probability
+from edge_el.inference.cell_model import MAP_STEPS, probability
+from edge_el.kinds import MAP_KINDS
 from edge_el.result import ANOMALY
 
 

@@ -17,13 +17,14 @@ import numpy as np
 
 from edge_el.checks.base import Check, Module
 from edge_el.checks.cells.classifier import ClassifierCheck
-from edge_el.checks.cells.fourier.check import DefectsCheck
+from edge_el.checks.fourier.check import DefectsCheck
 from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import EdgeElError
 from edge_el.files.pictures import read_frame
 from edge_el.frame import Frame
 from edge_el.imaging.cells import cut_cells
-from edge_el.inspector import Inspector, grids_in
+from edge_el.inspector import Inspector
+from edge_el.stages.seeing import grids_in
 
 _WARM_UPS = 3
 

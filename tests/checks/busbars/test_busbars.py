@@ -15,7 +15,7 @@ from edge_el.files.pictures import read_frame
 from edge_el.imaging.cells import CellImage, cut_cells, whole_frame_grid
 from edge_el.layout import find_grids
 from edge_el.layout.grid import Grid
-from edge_el.web.busbar_views import bright_share, draw_busbar_views
+from edge_el.reports.busbar_views import bright_share, draw_busbar_views
 
 CHECK = BusbarsCheck(BusbarsConfig())
 

@@ -4,7 +4,7 @@ import pytest
 
 from edge_el.checks.cells.regions import anomaly_mark, find_regions, marks_of
 from edge_el.checks.geometry.wafer import Box
-from edge_el.inference.cell_model import MAP_KINDS
+from edge_el.kinds import MAP_KINDS
 
 WHOLE = Box(0, 1, 0, 1)
 

@@ -7,7 +7,8 @@ import numpy as np
 from edge_el_tools.cli import main
 from small_models import made_cell
 
-from edge_el.inference.cell_model import MAP_KINDS, CellModel
+from edge_el.inference.cell_model import CellModel
+from edge_el.kinds import MAP_KINDS
 
 
 def test_masks_become_a_bundle_with_maps_for_every_engine(tmp_path, capsys):

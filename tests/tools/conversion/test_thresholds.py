@@ -5,7 +5,8 @@ import pytest
 from edge_el_tools.conversion.thresholds import cross_validated_threshold, mark_thresholds
 from edge_el_tools.data.cell_data import LabelledCell
 
-from edge_el.inference.cell_model import MAP_KINDS, MAP_STEPS, CellOutputs, probability
+from edge_el.inference.cell_model import MAP_STEPS, CellOutputs, probability
+from edge_el.kinds import MAP_KINDS
 
 
 def cells_of(truth, modules):

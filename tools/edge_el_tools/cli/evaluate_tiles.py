@@ -11,7 +11,7 @@ from pathlib import Path
 
 from edge_el.cli.arguments import positive_int
 from edge_el.files.picture_folders import image_files
-from edge_el.inspector import Inspector
+from edge_el.inspector import FullInspector
 from edge_el_tools.evaluation.tiles import Trial, assembled_scenes, real_scenes, speed, trials
 
 
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inspector = Inspector({"model": {"name": args.model, "threads": 1}})
+    inspector = FullInspector({"model": {"name": args.model, "threads": 1}})
     if args.speed:
         print(json.dumps({key: round(value, 1) for key, value in speed(inspector, 5).items()}))
         return 0

@@ -8,13 +8,13 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from edge_el.archive.records import Search
 from edge_el.cli.arguments import moment, positive_int
 from edge_el.cli.dispatch import EXIT_STATUS
 from edge_el.errors import ConfigError
 from edge_el.files.text import printable
 from edge_el.runtime.cores import usable_cores
 from edge_el.runtime.processes import workers_that_fit
-from edge_el.web.records import Search
 from edge_el_tools.regrade.comparison import Table
 from edge_el_tools.regrade.judging import Job, load_judge
 from edge_el_tools.regrade.parts import KILLED_WORKERS, UNREADABLE

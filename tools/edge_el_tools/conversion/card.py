@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from edge_el.inference.cell_model import MAP_KINDS
+from edge_el.kinds import MAP_KINDS
 
 # What a set's makers ask of those who use it, by the set's name.
 _TERMS = {

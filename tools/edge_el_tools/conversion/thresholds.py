@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.checks.cells.regions import find_regions
-from edge_el.inference.cell_model import MAP_KINDS, CellOutputs
+from edge_el.inference.cell_model import CellOutputs
+from edge_el.kinds import MAP_KINDS
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.masks import inside, pixels_of
 from edge_el_tools.evaluation.cell_metrics import best_threshold

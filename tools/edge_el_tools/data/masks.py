@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from edge_el.errors import DataError
 from edge_el.files.tables import column_key, read_table
-from edge_el.inference.cell_model import MAP_KINDS
+from edge_el.kinds import MAP_KINDS
 
 BITS = {kind: 1 << index for index, kind in enumerate(MAP_KINDS)}
 UNSURE = 1 << 6  # something is there, but none of our kinds, so nothing is learnt from it

@@ -21,9 +21,9 @@ from edge_el.frame import Frame
 from edge_el.grading.measures import in_millimetres
 from edge_el.grading.results import grade_of
 from edge_el.grading.rules import cell_breaches, refuse_limits_that_need_maps
-from edge_el.inspector import ElStages
 from edge_el.result import Result
 from edge_el.runtime.stopwatch import Stopwatch
+from edge_el.stages.el import ElStages
 from edge_el_tools.conversion.reject_score import sound_cells_by_module
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.evaluation.cells.cell_figures import drawn_module

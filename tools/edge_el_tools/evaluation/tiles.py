@@ -19,9 +19,9 @@ from edge_el.demo.simulated_module import assemble_module
 from edge_el.errors import FrameError
 from edge_el.files.pictures import read_frame
 from edge_el.frame import Frame
-from edge_el.imaging.stitching.tiles import Tiles
-from edge_el.inspector import Inspector
+from edge_el.inspector import FullInspector
 from edge_el.result import Result
+from edge_el.stitching.tiles import Tiles
 from edge_el_tools.simulation.rigs import ROUGH, UNEVEN, take_tiles
 
 _GRIDS = ((1, 2), (1, 3), (2, 1), (2, 2), (2, 3), (2, 4), (3, 2), (3, 3), (3, 4))
@@ -76,7 +76,7 @@ def assembled_scenes(split: str, seed: int) -> Iterator[Scene]:
             yield Scene(f"module {number}", kind, pixels)
 
 
-def trials(inspector: Inspector, scene: Scene, seeds: range) -> Iterator[Trial]:
+def trials(inspector: FullInspector, scene: Scene, seeds: range) -> Iterator[Trial]:
     """None for a scene that is an `error` uncut. The layout is never given."""
     whole = inspector.inspect(Frame(scene.pixels))
     if any(result.verdict == "error" for result in whole):
@@ -90,7 +90,7 @@ def trials(inspector: Inspector, scene: Scene, seeds: range) -> Iterator[Trial]:
         overlap = (0.0, 0.0) if rng.random() < _ABUTTING_SHARE else (across, down)
         tiles = _tiles(grid, take_tiles(scene.pixels, grid, overlap, RIGS[rig], seed))
         try:
-            outcome, detail = compare(whole, inspector.inspect(inspector._join(tiles)))
+            outcome, detail = compare(whole, inspector.inspect(inspector.join(tiles)))
         except FrameError as error:
             outcome, detail = "error", str(error)
         verdict = whole[0].verdict
@@ -123,7 +123,7 @@ def _tiles(grid: tuple[int, int], pictures: Sequence[NDArray[Any]]) -> Tiles:
     return Tiles(grid, tuple(Frame(pixels) for pixels in pictures))
 
 
-def speed(inspector: Inspector, runs: int, overlap: float = 0.15) -> dict[str, float]:
+def speed(inspector: FullInspector, runs: int, overlap: float = 0.15) -> dict[str, float]:
     """Twelve tiles of about 2 megapixels, from a simulated rig, of one module of 60 cells."""
     cells = [read_frame(cell.path).pixels for cell in elpv_cells() if cell.module == 38]
     side = round(566 * (1 - 0.71 * overlap))
@@ -132,7 +132,7 @@ def speed(inspector: Inspector, runs: int, overlap: float = 0.15) -> dict[str, f
     joining, classifier = [], []
     for _ in range(runs + 1):
         began = time.process_time()
-        frame = inspector._join(tiles)
+        frame = inspector.join(tiles)
         joining.append(1000 * (time.process_time() - began))
         # The stages are timed by the clock, so other programs' share is taken out.
         began = time.process_time()
@@ -140,7 +140,7 @@ def speed(inspector: Inspector, runs: int, overlap: float = 0.15) -> dict[str, f
         spent, timing = 1000 * (time.process_time() - began), result.timing_ms
         classifier.append(spent * timing["classifier"] / (timing["total"] - timing["stitching"]))
     tracemalloc.start()
-    inspector._join(tiles)
+    inspector.join(tiles)
     peak = tracemalloc.get_traced_memory()[1] + sum(one.pixels.nbytes for one in tiles.frames)
     tracemalloc.stop()
     return {

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 from edge_el.checks.electrical.two_currents import CellFigures, Reading, cell_figures, cell_light
-from edge_el.inspector import grids_in
+from edge_el.stages.seeing import grids_in
 from edge_el_tools.simulation.electrical.two_currents import FAULTS, Exposure, module_at, photograph
 
 PLANTED = [*FAULTS, *["sound"] * 9] * 4  # 6x10 cells

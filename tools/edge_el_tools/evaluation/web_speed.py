@@ -25,9 +25,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from edge_el.archive.journal_file import JOURNAL, JournalFile
+from edge_el.archive.journal_index import SLOT_S
 from edge_el.result import Result
-from edge_el.station.journal_file import JOURNAL, JournalFile
-from edge_el.station.journal_index import SLOT_S
 
 _YEAR_S = 365 * 86_400
 _BROWSERS = 4

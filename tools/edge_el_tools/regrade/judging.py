@@ -20,7 +20,7 @@ from edge_el.errors import ConfigError, FrameError, ModelError
 from edge_el.files.pictures import read_frame
 from edge_el.frame import Frame
 from edge_el.imaging.calibration import load_calibration
-from edge_el.inspector import Inspector
+from edge_el.inspector import FullInspector
 from edge_el.result import Result
 from edge_el.station.settings import fingerprint_of, load_station_file
 from edge_el_tools.regrade.comparison import rows_of, section_of
@@ -71,7 +71,9 @@ def load_judge(path: Path, product: str | None) -> Judge:
     }
     keys["model"] = station.model.model_copy(update={"threads": 1})  # a worker has one core
     config = Config.model_construct(**keys)
-    return Judge(config, product, _checksum(config, product, Inspector(config, product=product)))
+    return Judge(
+        config, product, _checksum(config, product, FullInspector(config, product=product))
+    )
 
 
 def regrade_part(job: Job, part: Part) -> Answer:
@@ -104,13 +106,13 @@ def can_open(picture: str) -> bool:
     return os.path.isfile(picture) and os.access(picture, os.R_OK)
 
 
-def _inspect(inspector: Inspector, frame: Frame, recorded: Recorded | None) -> list[Result]:
+def _inspect(inspector: FullInspector, frame: Frame, recorded: Recorded | None) -> list[Result]:
     if not recorded:
         return inspector.inspect(frame)
     # The journal does not say whether a trigger named the product, so the recorded one holds.
     products = {outcome.product for outcome in recorded.outcomes}
     known = len(products) == 1 and products <= set(inspector.config.products)
-    product = products.pop() if known and not inspector._product else None
+    product = products.pop() if known and not inspector.fixed_product else None
     # A file that came without a trigger has its path as its id, and its name tells its product.
     is_path = Path(recorded.part_id).name == recorded.source
     return inspector.inspect(
@@ -121,10 +123,10 @@ def _inspect(inspector: Inspector, frame: Frame, recorded: Recorded | None) -> l
 
 
 @lru_cache(maxsize=2)
-def _inspector(judge: Judge) -> Inspector:
+def _inspector(judge: Judge) -> FullInspector:
     worker = f"the worker on {socket.gethostname()}"
     try:
-        inspector = Inspector(judge.config, product=judge.product)
+        inspector = FullInspector(judge.config, product=judge.product)
     except (ConfigError, ModelError) as error:
         raise ConfigError(f"{worker} cannot use the station file: {error}") from None
     if _checksum(judge.config, judge.product, inspector) != judge.checksum:
@@ -135,12 +137,12 @@ def _inspector(judge: Judge) -> Inspector:
     return inspector
 
 
-def _checksum(config: Config, product: str | None, inspector: Inspector) -> str:
+def _checksum(config: Config, product: str | None, inspector: FullInspector) -> str:
     deciding = [
         config.model_dump(exclude_unset=True),  # writing a default can change what it means
         fingerprint_of(config),
         product,
-        [inspector._model_checksum_of(name) for name in (None, *config.products)],
+        [inspector.stages_of(name).model_checksum for name in (None, *config.products)],
         _code_checksum(),
     ]
     return hashlib.sha256(json.dumps(deciding, default=str).encode()).hexdigest()

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from edge_el.archive.records import summary_of
 from edge_el.result import Verdict
-from edge_el.web.records import summary_of
 
 
 class Outcome(NamedTuple):

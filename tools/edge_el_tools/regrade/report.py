@@ -11,12 +11,12 @@ from typing import Any
 
 from tqdm import tqdm
 
+from edge_el.archive.records import local_time
+from edge_el.archive.stored_result import stored_result
 from edge_el.errors import FrameError
 from edge_el.files.pictures import read_frame
-from edge_el.web import look
-from edge_el.web.overlay import draw_overlay
-from edge_el.web.records import local_time
-from edge_el.web.stored_result import stored_result
+from edge_el.reports import look
+from edge_el.reports.overlay import draw_overlay
 from edge_el_tools.regrade.comparison import SECTIONS, Row, Table, Tally, label, rows_of, section_of
 from edge_el_tools.regrade.judging import unpacked
 from edge_el_tools.regrade.parts import Answer, Part

@@ -10,14 +10,14 @@ from pathlib import Path, PurePath
 
 from tqdm import tqdm
 
+from edge_el.archive.journal_file import JOURNAL
+from edge_el.archive.kept_frames import NOT_PASSED, PASSED, REVIEWED
+from edge_el.archive.reader import Archive
+from edge_el.archive.records import Search
 from edge_el.config.station import StationConfig
 from edge_el.errors import ConfigError
 from edge_el.files.picture_folders import image_names
 from edge_el.files.text import printable
-from edge_el.station.archive import Archive
-from edge_el.station.journal_file import JOURNAL
-from edge_el.station.kept_frames import NOT_PASSED, PASSED, REVIEWED
-from edge_el.web.records import Search
 from edge_el_tools.regrade.parts import Part, Recorded, outcomes_of
 
 

@@ -12,8 +12,9 @@ from tqdm import tqdm
 
 from edge_el.checks.geometry.pictures import Picture
 from edge_el.grading.measures import defects_of
-from edge_el.inference.cell_model import MAP_KINDS, CellOutputs
+from edge_el.inference.cell_model import CellOutputs
 from edge_el.inspector import Inspector
+from edge_el.kinds import MAP_KINDS
 from edge_el.result import Result
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.masks import BITS, MIN_CRACK_PIXELS, inside

@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 from edge_el.checks.base import CellFindings, Module
-from edge_el.checks.cells.fourier.check import DefectsCheck
 from edge_el.checks.darkness.check import DarknessCheck
+from edge_el.checks.fourier.check import DefectsCheck
 from edge_el.checks.geometry.pictures import Picture
 from edge_el.config.defects import DefectsConfig
 from edge_el.demo.elpv import ElpvCell

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edge_el.checks.base import Module
-from edge_el.checks.cells.fourier.check import DefectsCheck
+from edge_el.checks.fourier.check import DefectsCheck
 from edge_el.config.defects import DefectsConfig
 from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import DataError, FrameError
@@ -18,7 +18,7 @@ from edge_el.files.text import printable
 from edge_el.imaging.cells import cut_cells
 from edge_el.imaging.correction import Corrector
 from edge_el.imaging.measured import MeasuredFrame
-from edge_el.inspector import grids_in
+from edge_el.stages.seeing import grids_in
 from edge_el_tools.data.mask_pairs import read_mask
 from edge_el_tools.evaluation.defects.pixel_score import PixelScore, defect_mask, pixel_score
 

@@ -9,16 +9,16 @@ from itertools import islice, product
 import cv2
 import numpy as np
 
+from edge_el.layout.count.axis_features import axis_features
+from edge_el.layout.count.candidates import Division, partial_divisions, whole_divisions
+from edge_el.layout.count.choice import without_centre_gaps
+from edge_el.layout.count.network import NO_BUSBARS, NetworkInput
+from edge_el.layout.count.pair_features import network_input
+from edge_el.layout.count.profiles import Profile, axis_profiles
 from edge_el.layout.geometry import View
-from edge_el.layout.step1_borders import without_borders
-from edge_el.layout.step1_lit_areas import LitPieces, segmentations
-from edge_el.layout.step2_straighten import straightened_view
-from edge_el.layout.step3_profiles import Profile, axis_profiles
-from edge_el.layout.step4_candidates import Division, partial_divisions, whole_divisions
-from edge_el.layout.step5_axis_features import axis_features
-from edge_el.layout.step5_pair_features import network_input
-from edge_el.layout.step6_choose_counts import without_centre_gaps
-from edge_el.layout.step6_network import NO_BUSBARS, NetworkInput
+from edge_el.layout.locate.borders import without_borders
+from edge_el.layout.locate.lit_areas import LitPieces, segmentations
+from edge_el.layout.locate.straighten import straightened_view
 from edge_el_tools.simulation.frames.retouching import retouched, small_and_soft
 from edge_el_tools.simulation.frames.scenes import Scene, random_scene, scene_without_cells
 from edge_el_tools.simulation.textures import Image

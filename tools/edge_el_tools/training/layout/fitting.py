@@ -1,6 +1,6 @@
 """Fit the network with which the grid finder scores its candidates, on simulated frames.
 
-`python -m edge_el_tools.training.layout.fitting` rewrites `edge_el/layout/weights.npz`.
+`python -m edge_el_tools.training.layout.fitting` rewrites `edge_el/layout/count/weights.npz`.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from tqdm import tqdm, trange
 
-from edge_el.layout.step6_network import WEIGHTS_FILE, NetworkInput, log_odds
+from edge_el.layout.count.network import WEIGHTS_FILE, NetworkInput, log_odds
 from edge_el_tools.data.licences import SIMULATOR
 from edge_el_tools.simulation.textures import Image
 from edge_el_tools.training.layout.examples import Example, examples_of

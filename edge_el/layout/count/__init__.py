@@ -1,0 +1,1 @@
+"""How many rows and columns of cells an upright view shows."""

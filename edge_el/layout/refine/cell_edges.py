@@ -1,0 +1,86 @@
+"""Put each cell's four sides on its own edges, since real cells are not evenly spaced."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edge_el.layout.count.candidates import Division
+from edge_el.layout.filters import Array, column_means
+
+_CROP_MARGIN = 0.013  # of a cell: the dark border in the crops that the classifier learnt from
+_BLUR = 1.0  # pixels that the lens and the warp add to each side of a thin gap
+_CUT_CORNER = 0.18  # of a cell: the furthest that one reaches along a side
+_SEARCH = 0.013  # of a cell: how far from its border the darkest point of a gap is looked for
+_MAX_STRAY = 0.015  # of a cell: an edge further from those of its row or column is a crack
+
+
+def cell_boxes(image: Array, across: Division, down: Division) -> Array:
+    """(rows, cols, 2, 2): [[left, right], [top, bottom]] of each cell, in pixels of the view.
+
+    `across` divides x and `down` divides y. Later steps call this array the boxes.
+    """
+    side = max(across.width, down.width)
+    x = _sides(_band_means(image, down), across, side)
+    y = _sides(_band_means(image.T, across), down, side)
+    return np.stack([x, y.transpose(1, 0, 2)], axis=2)
+
+
+def _band_means(image: Array, division: Division) -> Array:
+    """(rows of cells, pixels): the mean profile through each, clear of the cut corners."""
+    inset = _CUT_CORNER * division.width
+    limits = np.clip(np.add(division.cells, (inset, -inset)), 0, len(image) - 1).astype(int)
+    return np.array([column_means(image[low : high + 1]) for low, high in limits.tolist()])
+
+
+def _sides(bands: Array, division: Division, side: float) -> Array:
+    """(bands, cells, 2): where each cell starts and stops. `side` is a cell's longer side.
+
+    Thin gaps are split down the middle; wide ones leave a small margin.
+    """
+    edges, clear = _edges(bands, division.cells, side)
+    clear &= division.lit[:, None]
+    usual = _median_of_valid(edges, clear, division.cells)
+    edges = np.where(clear & (np.abs(edges - usual) < _MAX_STRAY * side + 1), edges, usual)
+
+    margin = _CROP_MARGIN * side
+    gaps = edges[:, 1:, 0] - edges[:, :-1, 1]
+    reach = np.where(gaps < 2 * (margin + 1.5 * _BLUR), gaps / 2, margin)
+    outer = min(max(float(np.median(gaps)) / 2 - _BLUR / 2, 0), margin) if gaps.size else margin
+    edges[:, 1:, 0] -= reach
+    edges[:, :-1, 1] += reach
+    edges[:, 0, 0] -= outer
+    edges[:, -1, 1] += outer
+    return edges
+
+
+def _edges(bands: Array, cells: Array, side: float) -> tuple[Array, Array]:
+    """Where the brightness is half way up from the gap into each cell, and whether that is clear.
+
+    Both are (bands, cells, 2).
+    """
+    search = max(round(_SEARCH * side), 2)
+    depth = np.arange(-search, search + max(round(0.03 * side), 2) + 1)
+    inwards = np.array([1, -1])
+    first = np.floor(cells).astype(np.intp)
+    windows = bands.take(first[..., None] + inwards[:, None] * depth, axis=1, mode="clip")
+    flat = windows.reshape(-1, len(depth))
+    each = np.arange(len(flat))
+    lowest = flat[:, : 2 * search + 1].argmin(axis=1)
+    floor = flat[each, lowest]
+    beyond = np.where(np.arange(len(depth)) > lowest[:, None], flat, -1)
+    level = beyond.max(axis=1)
+    half = (floor + level) / 2
+    past = np.maximum((beyond > half[:, None]).argmax(axis=1), 1)
+    before, after = flat[each, past - 1], flat[each, past]
+    fraction = np.clip((half - before) / np.maximum(after - before, 1e-6), 0, 1)
+    inset = (depth[past - 1] + fraction).reshape(windows.shape[:-1])
+    clear = (level - floor > 0.03 * level + 0.01) & (level > 0.2)
+    return first + 0.5 + inwards * inset, clear.reshape(inset.shape)
+
+
+def _median_of_valid(values: Array, valid: Array, fallback: Array) -> Array:
+    """Along the first axis; `fallback` where none is valid."""
+    ordered = np.sort(np.where(valid, values, np.inf), axis=0)
+    count = valid.sum(axis=0)
+    middle = np.take_along_axis(ordered, np.stack([(count - 1) // 2, count // 2]), axis=0)
+    return np.where(count > 0, middle.mean(axis=0), fallback)

@@ -1,0 +1,1 @@
+"""What is drawn or printed: overlays, charts, tables and self-contained pages."""

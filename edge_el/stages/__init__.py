@@ -1,0 +1,1 @@
+"""What `Inspector` does with a frame: one list of stages for each `mode`."""

@@ -1,0 +1,101 @@
+"""The stages for an EL frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_el.checks.base import CellFindings, Module
+from edge_el.checks.cells.classifier import ClassifierCheck
+from edge_el.checks.electrical.power_loss import estimate_power_loss
+from edge_el.checks.registry import image_checks
+from edge_el.config.inspection import InspectionConfig
+from edge_el.frame import Frame
+from edge_el.grading.measures import in_millimetres
+from edge_el.grading.results import (
+    merged_cells,
+    module_result,
+    unjudged_module_result,
+)
+from edge_el.grading.rules import refuse_limits_that_need_maps
+from edge_el.imaging.cells import CellImage, whole_frame_grid
+from edge_el.imaging.found_modules import FoundModules
+from edge_el.imaging.measured import JoinedFrame
+from edge_el.layout import Grid
+from edge_el.result import Result
+from edge_el.runtime.stopwatch import Stopwatch
+from edge_el.stages.base import SharedFiles
+from edge_el.stages.seeing import Seeing
+from edge_el.stitching.tiles import Tiles
+
+_Answer = TypeVar("_Answer")
+
+
+class ElStages:
+    """Correction, frame quality and layout; then for each module its cells, checks and grading."""
+
+    def __init__(self, config: InspectionConfig, shared: SharedFiles | None = None) -> None:
+        shared = shared or SharedFiles()
+        self._config = config
+        self.imaging = config.imaging
+        self.classifier = ClassifierCheck(config, shared.cell_model)
+        self.bundle = self.classifier.model.bundle
+        self.model_checksum = self.classifier.checksum
+        self._cores = self.classifier.model.cores
+        self.seeing = Seeing(config.imaging, shared, self._cores)
+        self._image_checks = image_checks(config, self.classifier.draws_marks)
+        if not self.classifier.draws_marks:
+            refuse_limits_that_need_maps(config.recipe)
+
+    def judge(self, frame: Frame, clock: Stopwatch) -> list[Result]:
+        found = self.find_modules(frame, self._config.layout, clock)
+        return [self.judge_module(found, grid, clock) for grid in found.grids]
+
+    def join(self, tiles: Tiles, layout_applies: bool) -> JoinedFrame:
+        has_layout = layout_applies and isinstance(self._config.layout, tuple)
+        return self.seeing.join(tiles, has_layout)
+
+    def find_modules(
+        self, frame: Frame, layout: tuple[int, int] | str, clock: Stopwatch
+    ) -> FoundModules:
+        return self.seeing.find_modules(frame, layout, clock)
+
+    def judge_module(self, found: FoundModules, grid: Grid, clock: Stopwatch) -> Result:
+        try:
+            module = self.seeing.cut_module(found, grid, clock)
+            findings = self._run_checks(module, clock)
+            cells = merged_cells(grid, findings, self.seeing.to_input(found))
+            if size := self._config.cell_mm:
+                cells = [in_millimetres(cell, size) for cell in cells]
+            with clock.stage("power"):
+                loss = estimate_power_loss(cells, grid, self._config.wiring)
+            result = module_result(grid, loss.cells, self._config.recipe, self.classifier.limits)
+            return replace(result, power_loss=loss.share, power_loss_basis=loss.basis)
+        except Exception as error:  # the frame's other modules still get their verdicts
+            return self.unjudged_module(found, grid, error)
+
+    def unjudged_module(self, found: FoundModules, grid: Grid, error: Exception) -> Result:
+        return unjudged_module_result(grid, error, self.seeing.to_input(found))
+
+    def _run_checks(self, module: Module, clock: Stopwatch) -> list[Sequence[CellFindings]]:
+        """The image checks hold the interpreter and the network does not, so they run at once."""
+
+        def timed(name: str, work: Callable[[Module], _Answer]) -> _Answer:
+            with clock.stage(name):
+                return work(module)
+
+        outputs, rest = self._cores.together(
+            lambda: timed(self.classifier.name, self.classifier.look),
+            lambda: [timed(check.name, check.run).cells for check in self._image_checks],
+        )
+        with clock.stage("defects"):
+            return [self.classifier.findings(module, outputs).cells, *rest]
+
+    def warm_up(self, pixels: NDArray[np.float32]) -> None:
+        grid = whole_frame_grid(pixels)
+        for check in (self.classifier, *self._image_checks):
+            check.run(Module(grid, [CellImage(0, 0, pixels, grid.corners[0, 0])]))

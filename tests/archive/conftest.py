@@ -1,0 +1,1 @@
+from station_fixtures import *  # noqa: F403
