@@ -76,7 +76,7 @@ class Inspector:
             self._otherwise = self._stages.judge
         self.model_checksum = self._stages.model_checksum
         self._recipes = {
-            name: recipe_record(own)[0] for name, own in {None: self.config, **configs}.items()
+            name: recipe_record(own)[0] for name, own in (("", self.config), *configs.items())
         }
 
     def inspect(
@@ -119,7 +119,7 @@ class Inspector:
 
     def _stamped(self, result: Result, product: str | None) -> Result:
         model = self._products.get(product or "", self._stages).model_checksum
-        return replace(result, product=product, model=model, recipe=self._recipes[product])
+        return replace(result, product=product, model=model, recipe=self._recipes[product or ""])
 
     def _chosen_product(self, named: str | None, part_id: str) -> str | None:
         if not named:

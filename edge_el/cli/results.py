@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from edge_el.archive.csv_table import SEPARATORS, csv_lines
 from edge_el.archive.journal_queries import read_recipes
 from edge_el.archive.reader import Archive
 from edge_el.archive.records import VERDICTS, Record, Search, local_time, summary_of
@@ -20,7 +21,6 @@ from edge_el.cli.arguments import moment, positive_int
 from edge_el.config import load_config
 from edge_el.errors import ConfigError
 from edge_el.files.text import printable
-from edge_el.reports.csv_table import SEPARATORS, csv_lines
 from edge_el.web.history_page import history_report
 
 

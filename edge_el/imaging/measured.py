@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.config.imaging import ImagingConfig
 from edge_el.frame import Frame, ProcessedFrame
+from edge_el.imaging.cells import CellImage
 from edge_el.imaging.clipping import clipped_pixels
 from edge_el.imaging.levels import Levels, measure_levels
+from edge_el.layout.grid import Grid
 
-if TYPE_CHECKING:
-    from edge_el.stitching.seam_checks import Seams
+
+class Seams(Protocol):
+    """What stitching knows of the joints in a frame that it made."""
+
+    def explain(self, doubt: str) -> str:
+        """The grid finder's doubt, with what the joints may have to do with it."""
+
+    def fault(
+        self, frame: MeasuredFrame, grid: Grid, cells: Sequence[CellImage], config: ImagingConfig
+    ) -> str | None:
+        """Why the joints cannot be trusted, now that the cells are known."""
 
 
 @dataclass(frozen=True, eq=False)

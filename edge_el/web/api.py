@@ -15,11 +15,11 @@ import yaml
 from pydantic import BaseModel, ConfigDict
 from starlette.responses import Response, StreamingResponse
 
+from edge_el.archive.csv_table import SEPARATORS, csv_lines
 from edge_el.archive.records import VERDICTS, Record, RefusalError, Review, local_time
 from edge_el.archive.stored_result import place_name, stored_result
 from edge_el.frame import Frame
 from edge_el.imaging.viewable import viewable_jpeg
-from edge_el.reports.csv_table import SEPARATORS, csv_lines
 from edge_el.reports.look import jpeg
 from edge_el.reports.overlay import draw_overlay
 from edge_el.web.call import Call

@@ -14,6 +14,7 @@ import pytest
 from archive_rig import Desk, made_result
 from station_rig import until
 
+from edge_el.archive.csv_table import csv_lines
 from edge_el.archive.journal_queries import latest_verdicts
 from edge_el.archive.records import Search, read_moment
 from edge_el.archive.stored_result import stored_result
@@ -21,7 +22,6 @@ from edge_el.cli import main
 from edge_el.config import load_config
 from edge_el.errors import ConfigError
 from edge_el.files.pictures import read_frame
-from edge_el.reports.csv_table import csv_lines
 
 NOISE = np.random.default_rng(0).integers(0, 4096, (64, 96), np.uint16)  # 12 kB as PNG
 

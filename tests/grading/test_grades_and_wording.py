@@ -90,7 +90,7 @@ def test_a_result_that_becomes_an_error_loses_its_grade_and_its_words():
 
 @pytest.mark.parametrize("key", ModuleLimits.model_fields)
 def test_every_total_is_worded_with_digits_enough_to_show_the_breach(key):
-    (line,) = findings_lines([], [Breach("", (), key, (0.05004, 0.05))])
+    (line,) = findings_lines([], [Breach("", (), f"recipe.module.{key}", 0.05004, 0.05)])
     assert line.startswith(
         "Module: 5.004 %" if key.endswith(("share", "loss")) else "Module: 0.05004 "
     )

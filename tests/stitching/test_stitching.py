@@ -8,11 +8,12 @@ from modules import module_cells
 from real_data import data_path
 from tile_sets import GAP, MONO, MULTI, SIDE, SISTER_WAFERS, as_tiles, module, pictures
 
-from edge_el import FrameError, FullInspector, read_frame
+from edge_el import FrameError, read_frame
 from edge_el.config.imaging import ImagingConfig
 from edge_el.demo.simulated_module import assemble_module
 from edge_el.imaging.calibration import Calibration
 from edge_el.imaging.lens import Lens
+from edge_el.inspector import FullInspector
 from edge_el.layout import find_grids
 from edge_el.runtime.cores import Cores
 from edge_el.stitching.stitcher import Stitcher

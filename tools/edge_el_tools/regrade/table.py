@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
+from edge_el.archive.csv_table import safe_from_formulas
 from edge_el.files.text import printable
-from edge_el.reports.csv_table import safe_from_formulas
 from edge_el_tools.regrade.comparison import Row
 
 _ROWS_IN_A_GROUP = 50_000
