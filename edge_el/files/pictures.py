@@ -20,11 +20,12 @@ from edge_el.files.formats.fits import read_fits
 from edge_el.files.formats.jpeg import read_jpeg
 from edge_el.files.formats.number_grid import TABLE_SUFFIXES, read_number_grid
 from edge_el.files.missing_pixels import without_missing_pixels
+from edge_el.files.picture_curves import stated_curve
 from edge_el.files.picture_folders import RAW_SUFFIXES
 from edge_el.files.picture_headers import READABLE, SIGNATURE_BYTES, format_of
 from edge_el.files.picture_limits import CAMERA_RAW, MAX_FILE_BYTES, SEVERAL, check_size
 from edge_el.files.text import printable
-from edge_el.frame import NEAR_FULL_SCALE, Frame, ProcessedFrame, sample
+from edge_el.frame import NEAR_FULL_SCALE, Frame, ProcessedFrame, ToneCurve, sample, white_level
 
 _CLEAR_COLOUR = 0.08  # of the brightest value; even pale palettes have more
 _MAX_COLOURED_SHARE = 0.002
@@ -48,7 +49,8 @@ def read_frame(path: str | Path) -> Frame:
     try:
         with np.errstate(all="ignore"):  # a float file may hold any bits
             pixels = _without_no_data_marks(_read_array(path))
-            return replace(frame_from_array(pixels, path.name), path=as_named)
+            frame = frame_from_array(pixels, path.name)
+        return replace(frame, path=as_named, curve=_curve_in_file(path, frame))
     except OSError as error:
         cause = f"cannot be read: {error.strerror or error}"
     except MemoryError:
@@ -83,11 +85,38 @@ def frame_from_array(array: ArrayLike, source: str = "") -> Frame:
     total += pixels[..., 2]
     grey = np.divide(total, 3, dtype=np.float32)
     coloured = _is_coloured(sample(pixels))
+    curve = _curve_of_colours(sample(pixels))
     if full_scale is None:
-        return Frame(grey, source, coloured=coloured)
+        return Frame(grey, source, coloured=coloured, curve=curve)
     # Red clips first, and the other two still show the detail.
     clipped = (sample(pixels) >= NEAR_FULL_SCALE * full_scale).sum(axis=2) >= 2
-    return ProcessedFrame(grey, source, full_scale, clipped, coloured=coloured)
+    return ProcessedFrame(grey, source, full_scale, clipped, coloured=coloured, curve=curve)
+
+
+def _curve_in_file(path: Path, frame: Frame) -> ToneCurve | None:
+    with path.open("rb") as file:
+        stated = stated_curve(file, format_of(file.read(SIGNATURE_BYTES)))
+    if stated is None or isinstance(stated, ToneCurve):
+        return stated or frame.curve
+    return ToneCurve(stated, frame.curve.white if frame.curve else white_level(frame))
+
+
+def _curve_of_colours(pixels: NDArray[Any]) -> ToneCurve | None:
+    """Eight bits of colour have come through a camera's processing, which ends in sRGB.
+
+    A grey picture that merely has a coloured label on it has not, nor has deeper colour. Eight
+    bits stay eight when they are saved as 16, or as shares of 1.
+    """
+    levels = pixels.astype(np.float32).reshape(-1, 3)
+    grey = levels.mean(axis=1)
+    lit = levels[grey >= np.percentile(grey, 99) / 2]
+    if not len(lit) or np.mean(np.ptp(lit, axis=1) > 0) < 0.5:
+        return None
+    for white in (1.0, 65535.0, 255.0) if pixels.dtype != np.uint8 else (255.0,):
+        counts = levels * np.float32(255 / white)
+        if counts.max() < 255.01 and np.abs(counts - np.rint(counts)).max() < 0.001:
+            return ToneCurve("srgb", white)
+    return None
 
 
 def _read_array(path: Path) -> NDArray[Any]:

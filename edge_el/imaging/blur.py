@@ -26,7 +26,7 @@ def measure_blur(pixels: NDArray[Any], grid: Grid, cells: Sequence[CellImage]) -
     A module has gaps both ways, so its worse direction counts and motion is caught. A lone cell
     or string may have sharp edges one way only, so its better direction counts.
     """
-    light = np.array([cell.pixels[::8, ::8] for cell in cells]).mean(axis=(1, 2))
+    light = np.array([cell.as_saved[::8, ::8] for cell in cells]).mean(axis=(1, 2))
     brightest = np.argsort(-light, kind="stable")[:_CELLS_MEASURED]
     quads = np.array([cells[index].corners for index in brightest])
     quads += 2 * _MARGIN * (quads - quads.mean(axis=1, keepdims=True))

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from edge_el.errors import FrameError
 from edge_el.files.text import printable
-from edge_el.frame import Frame, ProcessedFrame
+from edge_el.frame import Frame, ProcessedFrame, bands
 from edge_el.imaging.clipping import clipped_pixels
+from edge_el.imaging.light import curve_of
 
 
 class Burst:
@@ -39,7 +40,7 @@ class Burst:
             return self._first
         pixels = self._total / np.float32(self.count)
         first, clipped = self._first, 2 * self._clipped >= self.count
-        return ProcessedFrame(pixels, first.source, None, clipped, coloured=first.coloured)
+        return _made_from(first, pixels, clipped)
 
 
 def average_frames(frames: Iterable[Frame]) -> Frame:
@@ -59,9 +60,19 @@ def subtract_background(lit: Frame, background: Frame) -> Frame:
     """Take away what the camera sees with the current off."""
     if lit.pixels.shape != background.pixels.shape:
         raise FrameError(f"{_described(background)} cannot be taken from {_described(lit)}")
-    pixels = np.subtract(lit.pixels, background.pixels, dtype=np.float32)
-    np.maximum(pixels, 0, out=pixels)
-    return ProcessedFrame(pixels, lit.source, None, clipped_pixels(lit), coloured=lit.coloured)
+    curve, pixels = curve_of(lit), np.empty(lit.pixels.shape, np.float32)
+    for rows in bands(pixels.shape):
+        on, off = lit.pixels[rows], background.pixels[rows]
+        if curve.is_linear:
+            pixels[rows] = np.subtract(on, off, dtype=np.float32).clip(0)
+        else:  # it is light that adds up, not the values
+            pixels[rows] = curve.from_light(curve.to_light(on) - curve.to_light(off))
+    return _made_from(lit, pixels, clipped_pixels(lit))
+
+
+def _made_from(frame: Frame, pixels: NDArray[np.float32], clipped: NDArray[np.bool_]) -> Frame:
+    curve = curve_of(frame)  # which the new pixels' type no longer tells
+    return ProcessedFrame(pixels, frame.source, None, clipped, coloured=frame.coloured, curve=curve)
 
 
 def _described(frame: Frame) -> str:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.frame import ToneCurve
 from edge_el.layout.grid import Grid
 from edge_el.result import Point
 from edge_el.runtime.cores import Cores
 
 # The largest input of any network; finer detail than this is not used.
 MAX_CELL_SIDE = 300
+_LINEAR = ToneCurve()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +26,36 @@ class CellImage:
     col: int
     # At the frame's resolution, up to MAX_CELL_SIDE; the same shape for a whole module. The level
     # is relative: 1 is the bright level of the module's well-lit cells.
-    pixels: NDArray[np.float32]
+    as_saved: NDArray[np.float32]  # under the tone curve that the frame came with
     corners: NDArray[np.float64]  # (4, 2), in the frame
+    curve: ToneCurve = _LINEAR  # of `as_saved`
+
+    @cached_property
+    def pixels(self) -> NDArray[np.float32]:
+        """The cell in linear light. It is worked out when first asked for."""
+        return self.to_light(self.as_saved)
 
     @property
-    def as_saved(self) -> NDArray[np.float32]:
-        """As `pixels`, but under the tone curve that the frame came with."""
-        return self.pixels
+    def shape(self) -> tuple[int, ...]:
+        return self.as_saved.shape
+
+    def to_light(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Values like those of `as_saved`, such as a thumbnail's, in linear light. 1 stays 1."""
+        if self.curve.is_linear:
+            return values
+        light = self.curve.to_light(values)
+        light /= self.curve.to_light(np.ones(1))[0]
+        return light
+
+    def from_light(self, light: NDArray[np.float32]) -> NDArray[np.float32]:
+        """The inverse of `to_light`."""
+        if self.curve.is_linear:
+            return light
+        return self.curve.from_light(light * self.curve.to_light(np.ones(1))[0])
 
     def to_frame(self, points: NDArray[Any]) -> tuple[Point, ...]:
         """Where the pixels at these (x, y) indices of the cell lie in the frame."""
-        matrix = _cell_to_frame(self.pixels.shape, self.corners)
+        matrix = _cell_to_frame(self.shape, self.corners)
         centres = np.asarray(points, np.float64).reshape(1, -1, 2) + 0.5
         return tuple((x, y) for x, y in cv2.perspectiveTransform(centres, matrix)[0].tolist())
 
@@ -43,7 +65,10 @@ def whole_frame_grid(pixels: NDArray[Any]) -> Grid:
     return Grid(_box(pixels.shape)[None, None].astype(np.float64))
 
 
-def cut_cells(pixels: NDArray[Any], grid: Grid, cores: Cores | None = None) -> list[CellImage]:
+def cut_cells(
+    pixels: NDArray[Any], grid: Grid, cores: Cores | None = None, curve: ToneCurve = _LINEAR
+) -> list[CellImage]:
+    """Row by row. `curve` is the one that `pixels` are under."""
     corners = grid.corners.reshape(-1, 4, 2)
     width, height = grid.cell_size
     scale = min(1.0, MAX_CELL_SIDE / max(width, height))
@@ -63,8 +88,9 @@ def cut_cells(pixels: NDArray[Any], grid: Grid, cores: Cores | None = None) -> l
         level = bright_levels.max()
     if level > 0:
         stack *= np.float32(1 / level)
+        curve = curve.scaled(1 / float(level))
     return [
-        CellImage(*divmod(index, grid.cols), stack[index], corners[index])
+        CellImage(*divmod(index, grid.cols), stack[index], corners[index], curve)
         for index in range(len(corners))
     ]
 

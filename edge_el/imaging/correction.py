@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from edge_el.imaging.calibration import Calibration, load_calibration
 from edge_el.imaging.clipping import clipped_pixels
 from edge_el.imaging.hot_pixels import remove_hot_pixels
 from edge_el.imaging.levels import measure_levels
+from edge_el.imaging.light import curve_of
 from edge_el.imaging.measured import JoinedFrame, MeasuredFrame, measure_frame
 from edge_el.imaging.rig import Rig
 
@@ -26,7 +28,7 @@ class Corrector:
 
     def __init__(self, config: ImagingConfig, calibration: Calibration | None = None) -> None:
         """`calibration` is for a config that names none."""
-        self._remove_hot_pixels = config.remove_hot_pixels
+        self._remove_hot_pixels, self._gamma = config.remove_hot_pixels, config.gamma
         self._calibration = (
             load_calibration(config.calibration) if config.calibration else calibration
         )
@@ -38,7 +40,13 @@ class Corrector:
         return self._calibration
 
     def correct(self, frame: Frame) -> MeasuredFrame:
-        """Never changes `frame`. Raises FrameError if the calibration is another camera's."""
+        """Never changes `frame`. Raises FrameError if the calibration is another camera's.
+
+        A calibration is in the camera's own values, so the tone curve stays on, and is named.
+        """
+        return replace(self._corrected(frame), curve=curve_of(frame, self._gamma))
+
+    def _corrected(self, frame: Frame) -> MeasuredFrame:
         pixels = frame.pixels
         if isinstance(frame, JoinedFrame):
             return measure_frame(frame)

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.config.imaging import ImagingConfig
-from edge_el.frame import Frame, ProcessedFrame
+from edge_el.frame import Frame, ProcessedFrame, ToneCurve
 from edge_el.imaging.cells import CellImage
 from edge_el.imaging.clipping import clipped_pixels
 from edge_el.imaging.levels import Levels, measure_levels
+from edge_el.imaging.light import curve_of
 from edge_el.layout.grid import Grid
 
 
@@ -44,10 +45,13 @@ class MeasuredFrame:
     levels: Levels
     clipped: NDArray[np.bool_]  # which of `sample(pixels)` were saturated on the sensor
     seams: Seams | None = None  # if it was joined from tiles
+    curve: ToneCurve = field(default_factory=ToneCurve)  # that `pixels` are still under
 
 
 def measure_frame(frame: Frame) -> MeasuredFrame:
     """For a frame that is taken as it is. `Corrector.correct` measures those that it corrects."""
     seams = frame.seams if isinstance(frame, JoinedFrame) else None
     levels = measure_levels(frame.pixels)
-    return MeasuredFrame(frame.pixels, frame.source, levels, clipped_pixels(frame), seams)
+    return MeasuredFrame(
+        frame.pixels, frame.source, levels, clipped_pixels(frame), seams, curve_of(frame)
+    )

@@ -18,6 +18,7 @@ from edge_el.grading.results import (
 from edge_el.imaging.cells import cut_cells, whole_frame_grid
 from edge_el.imaging.counts import whole_counts
 from edge_el.imaging.found_modules import FoundModules
+from edge_el.imaging.light import linear_frame
 from edge_el.imaging.measured import JoinedFrame
 from edge_el.imaging.quality import frame_fault, module_fault
 from edge_el.layout import Grid, find_grids
@@ -44,15 +45,17 @@ class Seeing:
         with clock.stage("imaging"):
             corrected = self._corrector.correct(frame)
             _refuse(frame_fault(corrected, self._imaging))
-            counts = whole_counts(corrected.pixels)
+            counts, step = whole_counts(corrected.pixels)
+            curve = corrected.curve.scaled(1 / step)
+            light = linear_frame(counts, curve)
         with clock.stage("layout"):
-            return FoundModules(corrected, counts, grids_in(counts, layout))
+            return FoundModules(corrected, counts, grids_in(light, layout), curve)
 
     def cut_module(self, found: FoundModules, grid: Grid, clock: Stopwatch) -> Module:
         seams = found.frame.seams
         _refuse(seams.explain(grid.doubt) if seams and grid.doubt else grid.doubt)
         with clock.stage("cells"):
-            module = Module(grid, cut_cells(found.counts, grid, self._cores))
+            module = Module(grid, cut_cells(found.counts, grid, self._cores, found.curve))
             _refuse(module_fault(found.frame, grid, module.cells, self._imaging))
         return module
 

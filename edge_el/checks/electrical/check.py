@@ -51,7 +51,7 @@ class ElectricalCheck:
             log.warning("%s learned from simulated cells; its values measure nothing", config.model)
 
     def run(self, module: Module) -> Findings:
-        return Findings([CellFindings(measures=self._measures(c.pixels)) for c in module.cells])
+        return Findings([CellFindings(measures=self._measures(c.as_saved)) for c in module.cells])
 
     def _measures(self, pixels: NDArray[np.float32]) -> dict[str, float]:
         output = self._engine.run(estimator_input(pixels, self._size)[None])[0]
