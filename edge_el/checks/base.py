@@ -17,6 +17,7 @@ from edge_el.result import Busbar, Defect
 class Module:
     grid: Grid
     cells: Sequence[CellImage]  # row by row
+    blur: float = 0.0  # of the frame: the sigma of a Gaussian, in cell lengths
 
     @cached_property
     def wafers(self) -> Wafers:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Protocol
 
@@ -37,6 +38,7 @@ class SharedFiles:
 class Stages(Protocol):
     bundle: Bundle
     model_checksum: str
+    limits: Mapping[str, float]  # what `model` stands for in the recipe, by key
 
     def judge(self, frame: Frame, clock: Stopwatch) -> list[Result]:
         """One result for each module. Raises FrameError if the frame is not fit to judge."""

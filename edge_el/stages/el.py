@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -45,6 +45,9 @@ class ElStages:
         self.classifier = ClassifierCheck(config, shared.cell_model)
         self.bundle = self.classifier.model.bundle
         self.model_checksum = self.classifier.checksum
+        self.limits: Mapping[str, float] = (
+            self.classifier.limits
+        )  # what `model` stands for in the recipe
         self._cores = self.classifier.model.cores
         self.seeing = Seeing(config.imaging, shared, self._cores)
         self._image_checks = image_checks(config, self.classifier.draws_marks)
@@ -88,7 +91,7 @@ class ElStages:
             with clock.stage(name):
                 return work(module)
 
-        outputs, rest = self._cores.together(
+        outputs, rest = self._cores.run(
             lambda: timed(self.classifier.name, self.classifier.look),
             lambda: [timed(check.name, check.run).cells for check in self._image_checks],
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,7 @@ class ThermalStages:
     def __init__(self, config: InspectionConfig, shared: SharedFiles | None = None) -> None:
         self._recipe, self._thermal = config.recipe, config.thermal
         self._model = (shared or SharedFiles()).thermal_model(config.thermal.model)
+        self.limits: Mapping[str, float] = {}
         self.bundle = self._model.bundle
         self.model_checksum = self.bundle.checksum
         _refuse_unknown_classes(config.recipe.thermal_fail or (), self._model.settings.labels)
