@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from edge_el.frame import Frame
 from edge_el.result import Result, Verdict, worst_verdict
@@ -16,6 +18,7 @@ class Answered:
     results: list[Result]
     frame: Frame | None
     seconds: float  # from the trigger, or from the frame's arrival
+    reference: Mapping[str, Any] | None = None  # of a reference part: `expected`, and whether `ok`
 
     @property
     def verdict(self) -> Verdict:

@@ -6,9 +6,17 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from edge_el.result import Busbar, Cell, Defect, Layout, Result, Thermal
+from edge_el.result import BrokenLimit, Busbar, Cell, Defect, Layout, Result, Thermal
 
-_PARTS = {"layout": Layout, "thermal": Thermal, "cells": Cell, "defects": Defect, "busbars": Busbar}
+_PARTS = {
+    "layout": Layout,
+    "thermal": Thermal,
+    "cells": Cell,
+    "defects": Defect,
+    "busbars": Busbar,
+    "broken_limits": BrokenLimit,
+    "near_limits": BrokenLimit,
+}
 
 
 def stored_result(document: Mapping[str, Any]) -> Result:
