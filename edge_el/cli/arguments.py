@@ -4,7 +4,75 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edge_el.errors import ConfigError
+
+if TYPE_CHECKING:  # slow to import, and many commands need neither
+    from edge_el.frame import Frame
+    from edge_el.inspector import FullInspector
+
+
+def add_judging_options(parser: argparse.ArgumentParser) -> None:
+    """What `inspect`, `compare` and `qualify` share. `inspector_for` and `parts_in` read them."""
+    add_layout_options(parser)
+    add = parser.add_argument
+    add(
+        "--tiles",
+        type=tile_grid,
+        metavar="ROWSxCOLS",
+        help="each path is a folder of one part's tiles, row by row in the order of their names",
+    )
+    add("--model", metavar="NAME|PATH", help="b0 (the default), lite0, open, or a bundle's folder")
+    add("--config", type=Path, metavar="FILE", help="a station file, for its recipe and model")
+    add("--product", metavar="NAME", help="one of the config's products (default: detect)")
+
+
+def inspector_for(args: argparse.Namespace) -> FullInspector:
+    from edge_el.inspector import FullInspector
+
+    inspector = FullInspector(
+        args.config, layout=args.layout, model=args.model, product=args.product
+    )
+    if inspector.config.mode == "thermal" and args.layout:
+        print("edge-el: --layout and --cell have no effect in thermal mode", file=sys.stderr)
+    return inspector
+
+
+def parts_in(
+    paths: Sequence[str], tiles: tuple[int, int] | None, inspector: FullInspector
+) -> tuple[list[str], Callable[[str], Frame]]:
+    """The path of each part, and the function that reads its frame or raises FrameError."""
+    from edge_el.files.picture_folders import image_names
+    from edge_el.files.pictures import read_frame
+    from edge_el.stitching.tile_files import read_tiles
+
+    is_thermal = inspector.config.mode == "thermal"
+    if not tiles:
+        return image_names(paths, tables=is_thermal), read_frame
+    if is_thermal or any(Path(path).is_file() for path in paths):
+        raise ConfigError("with --tiles, each PATH is a folder of one part's EL tiles")
+    return list(dict.fromkeys(paths)), lambda folder: inspector.join(read_tiles(folder, tiles))
+
+
+def prepare_output(option: str, file: Path | None, inputs: Sequence[str]) -> None:
+    """Make the file's folder now, so that a mistake shows before the work is done."""
+    if file is None:
+        return
+    if file.is_dir() or (file.exists() and file.resolve() in {Path(p).resolve() for p in inputs}):
+        raise ConfigError(f"{option} {file} is a folder or an input; name a new file")
+    make_folder(file.parent)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ConfigError(f"cannot make the folder {folder}: {error.strerror}") from error
 
 
 def add_layout_options(parser: argparse.ArgumentParser) -> None:

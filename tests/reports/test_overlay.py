@@ -15,7 +15,7 @@ def test_a_sound_cell_between_rejected_ones_keeps_its_green_borders(side):
 
     frame = Frame(np.full((500, 1500), 200, np.uint8))
     picture = draw_overlay(frame, [Result("a.png", "fail", cells=tuple(map(cell, range(3))))])
-    blue, green, red = picture[-400 + side // 2].astype(int).T
+    blue, green, red = picture[-100].astype(int).T
     colours = np.select([green > blue + 50, red > blue + 100], [1, 2])
     crossed = colours[(colours > 0) & (np.diff(colours, prepend=0) != 0)]
     assert "".join(" GR"[colour] for colour in crossed) == "GRRGGRRG"
