@@ -6,9 +6,10 @@ import cv2
 import pytest
 from modules import SOUND, module_cells
 
-from edge_el import ConfigError, Frame, Inspector, cli, inspector
+from edge_el import ConfigError, Frame, Inspector, cli
 from edge_el.config import load_config
 from edge_el.demo.simulated_module import assemble_module
+from edge_el.stages import seeing
 
 NO_SCORES = {"max_score": None, "max_crack_length": None, "max_break_share": None}
 RECIPE = {"cell": NO_SCORES | {"max_solder_share": None}, "module": {"max_defective_share": None}}
@@ -61,8 +62,8 @@ def test_products_with_one_grid_must_be_told_apart():
 
 
 def test_the_grid_is_found_again_only_for_other_imaging(monkeypatch):
-    searches, find = [], inspector.find_grids
-    monkeypatch.setattr(inspector, "find_grids", lambda *a: searches.append(a[1]) or find(*a))
+    searches, find = [], seeing.find_grids
+    monkeypatch.setattr(seeing, "find_grids", lambda *a: searches.append(a[1]) or find(*a))
     make().inspect(frame(3, 4))
     assert searches == [None]
     other = make(PRODUCTS | {"m12": {"layout": "3x4", "imaging": {"remove_hot_pixels": False}}})
