@@ -1,9 +1,9 @@
-"""Keys of the serial line, MQTT, GPIO and Modbus."""
+"""Keys of the outputs. `OutputSections` is the one list of them."""
 
 from __future__ import annotations
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -24,7 +24,15 @@ Seconds = Annotated[float, Field(ge=0.01, le=3600)]
 GpioLine = Annotated[int, Field(ge=0, le=1023)]
 
 
-class SerialConfig(Section):
+class OutputSection(Section):
+    output_class: ClassVar[tuple[str, str]]  # module under `outputs/`, and class; imported if used
+    brings_part_ids: ClassVar[bool] = True  # in its triggers
+    is_exclusive: ClassVar[bool] = True  # while a station has it open, `doctor` cannot try it
+
+
+class SerialConfig(OutputSection):
+    output_class = ("serial_port", "SerialOutput")
+
     port: ConfigPath
     """The device. A name under `/dev/serial/by-id` stays the same when it is plugged in again."""
     baud: Annotated[int, Field(ge=300, le=4_000_000)] = 115200
@@ -41,7 +49,10 @@ class SerialConfig(Section):
     """Put the grade in `RESULT` lines, as one more field before the verdict."""
 
 
-class MqttConfig(Section):
+class MqttConfig(OutputSection):
+    output_class = ("mqtt", "MqttOutput")
+    is_exclusive = False
+
     host: Host = "localhost"
     """The broker."""
     port: Port | None = None
@@ -78,7 +89,10 @@ class MqttConfig(Section):
         return self
 
 
-class GpioConfig(Section):
+class GpioConfig(OutputSection):
+    output_class = ("gpio", "GpioOutput")
+    brings_part_ids = False
+
     chip: ConfigPath = Field(default="/dev/gpiochip0", validate_default=True)  # type: ignore[assignment]
     """The GPIO device. Lines are its offsets as `gpioinfo` lists them (BCM numbers on a Pi)."""
     pass_line: GpioLine | None = None
@@ -121,8 +135,25 @@ class GpioConfig(Section):
         return self
 
 
-class ModbusConfig(Section):
+class ModbusConfig(OutputSection):
+    output_class = ("modbus", "ModbusOutput")
+
     host: Host = "127.0.0.1"
     """The address to listen on. Modbus has no login, so name only the PLC's network."""
     port: Port = 5020
     """The standard port, 502, needs the capability `CAP_NET_BIND_SERVICE`."""
+
+
+class OutputSections(Section):
+    """Each name is also a kind of trigger, a line of `doctor` and a key in the health report."""
+
+    serial: SerialConfig | None = None
+    mqtt: MqttConfig | None = None
+    gpio: GpioConfig | None = None
+    modbus: ModbusConfig | None = None
+
+    @property
+    def outputs(self) -> dict[str, OutputSection]:
+        """Those that are in use."""
+        sections = {name: getattr(self, name) for name in OutputSections.model_fields}
+        return {name: section for name, section in sections.items() if section}

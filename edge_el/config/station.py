@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from edge_el.config.base import ConfigPath, KeyMistake, Section
 from edge_el.config.camera import CameraConfig, FolderConfig
-from edge_el.config.outputs import GpioConfig, ModbusConfig, MqttConfig, SerialConfig
+from edge_el.config.outputs import GpioConfig, OutputSections
 from edge_el.config.records import JournalConfig, ReviewConfig, StatusConfig
 from edge_el.config.scanner import ScannerConfig
 from edge_el.config.tiles import TilesConfig
 
+if TYPE_CHECKING:
+    TriggerKind = str
+else:
+    TriggerKind = Literal[("free", *OutputSections.model_fields, "scanner", "interval")]
+
 
 class TriggerConfig(Section):
-    kind: Literal["free", "serial", "mqtt", "gpio", "modbus", "scanner", "interval"] = "free"
+    kind: TriggerKind = "free"
     """What starts an inspection. `free` takes each frame or file as it comes."""
     deadline_s: Annotated[float, Field(ge=0.1, le=3600)] = 10.0
     """Each trigger is answered within this time. Keep it below the PLC's own time-out."""
@@ -24,7 +29,7 @@ class TriggerConfig(Section):
     """Time between inspections, for `interval`."""
 
 
-class StationConfig(Section):
+class StationConfig(OutputSections):
     station: str = "station"
     """The name in MQTT topics and results. Give each station on a broker its own."""
     state_dir: ConfigPath | None = None
@@ -35,10 +40,6 @@ class StationConfig(Section):
     """In place of `camera`: a list of cameras that see one part together, each with the keys of
     `camera`. It needs `tiles`."""
     tiles: TilesConfig | None = None
-    serial: SerialConfig | None = None
-    mqtt: MqttConfig | None = None
-    gpio: GpioConfig | None = None
-    modbus: ModbusConfig | None = None
     scanner: ScannerConfig | None = None
     trigger: TriggerConfig = Field(default_factory=TriggerConfig)
     journal: JournalConfig = Field(default_factory=JournalConfig)
@@ -112,11 +113,11 @@ class StationConfig(Section):
 
     @model_validator(mode="after")
     def _there_are_part_ids_to_match(self) -> StationConfig:
-        matches = self.matches_part_ids
+        source = self.outputs.get(self.trigger.kind)
         scanned = self.scanner is not None and self.trigger.kind != "free"
-        if matches and not scanned and self.trigger.kind not in ("serial", "mqtt", "modbus"):
+        if self.matches_part_ids and not (scanned or (source and source.brings_part_ids)):
             raise KeyMistake(
                 ("camera", "match_part_id"),
-                "this needs a trigger that brings a part id: serial, mqtt, modbus or scanner",
+                "this needs a trigger that brings a part id, such as serial or scanner",
             )
         return self

@@ -32,7 +32,8 @@ from edge_el.inference.bundle import earlier_versions, load_bundle
 from edge_el.inference.cell_model import TASK
 from edge_el.inspector import FullInspector
 from edge_el.outputs import scanner
-from edge_el.station.assembly import OUTPUTS, output_module, scanner_config
+from edge_el.outputs.base import probe_output
+from edge_el.station.assembly import scanner_config
 from edge_el.station.settings import advice_on, differences, fingerprint_of, read_running
 from edge_el.station.status_server import check_tls
 
@@ -56,16 +57,17 @@ def check_station(
     }
     if frames:
         checks["image"] = partial(quality_findings, frames[0], frames[1], background)
-    checks |= {name: partial(_output, name) for name in OUTPUTS if getattr(config, name)}
+    checks |= {name: partial(_output, name) for name in config.outputs}
     checks |= {"scanner": _scanner} if config.scanner else {}
     checks |= {"tls": _tls} if config.status.tls_certificate else {}
     checks |= {"disk": _disk, "journal": _journal}
+    held = [name for name, section in config.outputs.items() if section.is_exclusive]
     for subject, check in checks.items():
         if health and subject in health["problems"]:
             yield Finding(subject, "problem", health["problems"][subject])
         elif health and subject in ("camera", "scanner", *health["undelivered"]):
             yield Finding(subject, "ok", "the running station reports no problem")
-        elif running and subject in ("camera", "serial", "gpio", "modbus", "scanner"):
+        elif running and subject in ("camera", "scanner", *held):
             yield Finding(subject, "skipped", "the station is running; stop it to check this")
         elif subject != "journal" or config.state_dir:
             try:
@@ -155,8 +157,7 @@ def _model(load: Callable[[], FullInspector], config: Config) -> str:
 
 
 def _output(name: str, config: Config) -> str:
-    found: str = output_module(name).probe(getattr(config, name))
-    return found
+    return probe_output(config.outputs[name])
 
 
 def _scanner(config: Config) -> str:

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import logging
 import select
 import socket
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal, Protocol
 
+from edge_el.config.outputs import OutputSection
 from edge_el.errors import EdgeElError
 from edge_el.result import Verdict
 
 State = Literal["starting", "ready", "busy", "fault", "stopping"]
 
+VERDICT_CODES = {"pass": 1, "fail": 2, "error": 3}  # for a PLC; 0 stands for no verdict
 _RETRY_S = 1.0
 log = logging.getLogger(__name__)
 
@@ -37,6 +42,7 @@ class Answer:
     expires: float  # on the monotonic clock
     grade: str | None = None  # of a frame with several modules, the worst
     grade_number: int = 0  # 1 for the recipe's first grade; 0 without one
+    documents: tuple[str, ...] = ()  # the JSON result of each module, as the journal has it
 
     def verdict_now(self) -> Verdict:
         """Past its deadline the PLC has moved on, and would give a PASS to the next part."""
@@ -53,11 +59,20 @@ class StationLink(Protocol):
     def trigger_count(self) -> int: ...
 
     @property
-    def has_products(self) -> bool:
+    def products(self) -> list[str]:
         """Without any, what would name a product in a trigger is not read as one."""
 
-    def trigger(self, part_id: str = "", fault: str | None = None, product: str = "") -> None:
-        """Ask for one answer. With `fault` it is an error, and no frame is taken."""
+    def trigger(
+        self,
+        part_id: str = "",
+        fault: str | None = None,
+        product: str = "",
+        notes: Mapping[str, str] | None = None,
+    ) -> None:
+        """Ask for one answer. With `fault` it is an error, and no frame is taken.
+
+        `notes` become keys of the part's results.
+        """
 
     def scanned(self, code: str) -> None:
         """A barcode was read. An empty one is a read that failed."""
@@ -83,8 +98,54 @@ class Outbox(Protocol):
     def mark_review_sent(self, number: int) -> None: ...
 
 
+StillValid = Callable[[], bool]  # false once the account is removed, or has a new password
+
+
+@dataclass(frozen=True)
+class Site:
+    """What an output is given besides its section and the station. These calls may block."""
+
+    takes_triggers: bool
+    name: str  # the station's
+    state_dir: Path
+    outbox: Outbox
+    find_result: Callable[[str], dict[str, Any] | None]  # in the journal, by its id
+    log_in: Callable[[str, str], StillValid | None]  # by name, and password or token
+
+
+def make_output(section: OutputSection, station: StationLink, site: Site) -> Output:
+    """Raises ConfigError, also if its extra is not installed."""
+    output: Output = getattr(_module(section), section.output_class[1])(section, station, site)
+    return output
+
+
+def probe_output(section: OutputSection) -> str:
+    return str(_module(section).probe(section))
+
+
+def _module(section: OutputSection) -> ModuleType:
+    return importlib.import_module(f"edge_el.outputs.{section.output_class[0]}")
+
+
+def probe_port(name: str, host: str, port: int) -> str:
+    """For an output that is a server."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, port), family=family).close()
+    except OSError as error:
+        raise OutputError(
+            f"cannot listen on {host}:{port} ({error.strerror});"
+            f" choose another {name}.port or {name}.host"
+        ) from error
+    return f"can listen on {host}:{port}"
+
+
 class Output(ABC):
-    """Has a thread of its own, so it delays nothing else, and reconnects until it is stopped."""
+    """Has a thread of its own, so it delays nothing else, and reconnects until it is stopped.
+
+    An output is made as `Class(section, station, site)`. For `doctor`, its module also has
+    `probe(section)`, which connects, sends nothing, and says what it found or raises.
+    """
 
     name: str
     holds_one_verdict = False  # as a level does, so only one part may be under way

@@ -11,7 +11,7 @@ from typing import Any
 
 from edge_el.config.outputs import GpioConfig
 from edge_el.errors import ConfigError
-from edge_el.outputs.base import Answer, Output, OutputError, StationLink
+from edge_el.outputs.base import Answer, Output, OutputError, Site, StationLink
 from edge_el.result import Verdict
 
 _GAP_S = 0.05  # all verdict lines stay low this long between two verdicts, so a PLC sees an edge
@@ -38,11 +38,11 @@ def probe(config: GpioConfig) -> str:
 class GpioOutput(Output):
     name = "gpio"
 
-    def __init__(self, config: GpioConfig, station: StationLink, takes_triggers: bool) -> None:
+    def __init__(self, config: GpioConfig, station: StationLink, site: Site) -> None:
         self._value = _gpiod().line.Value
         super().__init__(station)
         self._config = config
-        self._takes_triggers = takes_triggers
+        self._takes_triggers = site.takes_triggers
         self.holds_one_verdict = any(
             line is not None for line in (config.pass_line, config.fail_line, config.error_line)
         )

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import socket
 import struct
 import time
 from dataclasses import replace
 
 from edge_el.config.outputs import ModbusConfig
 from edge_el.errors import ConfigError
-from edge_el.outputs.base import Answer, Output, OutputError, StationLink
+from edge_el.outputs.base import VERDICT_CODES, Answer, Output, Site, StationLink, probe_port
 
 try:
     from pymodbus.constants import ExcCodes
@@ -24,31 +23,21 @@ _TRIGGER = 10  # the first register that a PLC may write
 _PART_ID = slice(11, 43)
 _PRODUCT = slice(43, 59)
 _STATES = {"starting": 0, "ready": 1, "busy": 2, "fault": 3, "stopping": 4}
-_VERDICTS = {"pass": 1, "fail": 2, "error": 3}
 _REGISTER_FUNCTIONS = {3, 4, 6, 16, 23}
 
 
 def probe(config: ModbusConfig) -> str:
-    host, port = config.host, config.port
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        socket.create_server((host, port), family=family).close()
-    except OSError as error:
-        raise OutputError(
-            f"cannot listen on {host}:{port} ({error.strerror});"
-            " choose another modbus.port or modbus.host"
-        ) from error
-    return f"can listen on {host}:{port}"
+    return probe_port("modbus", config.host, config.port)
 
 
 class ModbusOutput(Output):
     name = "modbus"
     holds_one_verdict = True
 
-    def __init__(self, config: ModbusConfig, station: StationLink, takes_triggers: bool) -> None:
+    def __init__(self, config: ModbusConfig, station: StationLink, site: Site) -> None:
         super().__init__(station)
         self._config = config
-        self._takes_triggers = takes_triggers
+        self._takes_triggers = site.takes_triggers
         self._latest: Answer | None = None
         self._last_trigger_value = 0
         # pymodbus logs a dump of every malformed request.
@@ -104,7 +93,7 @@ class ModbusOutput(Output):
         if answer is None or answer.trigger_number != self._station.trigger_count:
             return [state, 0, 0, 0, 0, alive, 0]
         high, low = divmod(answer.sequence & 0xFFFFFFFF, 0x10000)
-        verdict = _VERDICTS[answer.verdict]
+        verdict = VERDICT_CODES[answer.verdict]
         grade = answer.grade_number if answer.verdict == "pass" else 0
         return [state, verdict, high, low, self._last_trigger_value, alive, grade]
 

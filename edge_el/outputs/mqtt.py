@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import socket
 import ssl
@@ -19,7 +20,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from edge_el.config.outputs import MqttConfig
 from edge_el.files.text import printable
 from edge_el.outputs import mqtt_client, topics
-from edge_el.outputs.base import Outbox, Output, OutputError, StationLink
+from edge_el.outputs.base import Output, OutputError, Site, StationLink
 from edge_el.outputs.mqtt_size import SizeLimit, fitted_result, fitted_review, packet_size
 
 MAX_TRIGGER_BYTES = 4096
@@ -91,22 +92,16 @@ class MqttOutput(Output):
 
     name = "mqtt"
 
-    def __init__(
-        self,
-        config: MqttConfig,
-        station: StationLink,
-        takes_triggers: bool,
-        station_name: str,
-        client_id: str,
-        outbox: Outbox,
-    ) -> None:
-        mqtt_client.new_client(config, client_id)  # a missing file stops the start, not each retry
+    def __init__(self, config: MqttConfig, station: StationLink, site: Site) -> None:
+        # The same after a restart, so that the broker drops the old connection and its will first.
+        identity = ascii((socket.gethostname(), site.state_dir, site.name)).encode()
+        self._client_id = f"edge-el-{hashlib.sha256(identity).hexdigest()[:15]}"
+        mqtt_client.new_client(config, self._client_id)  # a missing file stops the start
         super().__init__(station)
         self._config = config
-        self._takes_triggers = takes_triggers
-        self._station_name = station_name
-        self._client_id = client_id
-        self._outbox = outbox
+        self._takes_triggers = site.takes_triggers
+        self._station_name = site.name
+        self._outbox = site.outbox
         self._in_flight: deque[_Message] = deque()
         self._limit = SizeLimit()
         self._acknowledged: set[int] = set()
@@ -280,7 +275,7 @@ class MqttOutput(Output):
     def _on_trigger(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         if not message.retain:  # a stored trigger is for a part that has long gone
             payload = bytes(message.payload)
-            if self._station.has_products:
+            if self._station.products:
                 self._station.trigger(*read_trigger_with_product(payload))
             else:
                 self._station.trigger(*read_trigger(payload))

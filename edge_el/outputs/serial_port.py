@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import serial
 
 from edge_el.config.outputs import SerialConfig
-from edge_el.outputs.base import Answer, Output, OutputError, StationLink
+from edge_el.outputs.base import Answer, Output, OutputError, Site, StationLink
 from edge_el.outputs.serial_protocol import (
     AckLine,
     LineSplitter,
@@ -48,10 +48,10 @@ class _Unacknowledged:
 class SerialOutput(Output):
     name = "serial"
 
-    def __init__(self, config: SerialConfig, station: StationLink, takes_triggers: bool) -> None:
+    def __init__(self, config: SerialConfig, station: StationLink, site: Site) -> None:
         super().__init__(station)
         self._config = config
-        self._takes_triggers = takes_triggers
+        self._takes_triggers = site.takes_triggers
         self._connected = False
         self._answers: deque[Answer] = deque()
         self._unacknowledged: _Unacknowledged | None = None
@@ -152,7 +152,7 @@ class SerialOutput(Output):
         if port.fileno() not in self._wait(timeout, [port.fileno()]):
             return
         for line in self._splitter.feed(port.read(4096)):
-            command = parse_line(line, self._takes_triggers and self._station.has_products)
+            command = parse_line(line, self._takes_triggers and bool(self._station.products))
             if isinstance(command, TriggerLine) and self._takes_triggers:
                 self._station.trigger(command.part_id, command.fault, command.product)
             elif self._unacknowledged and command == AckLine(self._unacknowledged.answer.sequence):

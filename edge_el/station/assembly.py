@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
-import importlib
-import socket
-from types import ModuleType
+from functools import partial
+from pathlib import Path
 
+from edge_el.archive.reader import Archive
+from edge_el.archive.state_dir import state_dir
 from edge_el.cameras import Camera, make_camera
 from edge_el.cameras.base import Remember, Seen
 from edge_el.cameras.tiles import TileCamera
@@ -15,15 +15,8 @@ from edge_el.config.camera import CameraConfig
 from edge_el.config.scanner import ScannerConfig
 from edge_el.config.station import StationConfig
 from edge_el.errors import ConfigError
-from edge_el.outputs.base import Outbox, Output, StationLink
-
-# Config section: file and class. A file is imported only if its section is there.
-OUTPUTS = {
-    "serial": ("serial_port", "SerialOutput"),
-    "mqtt": ("mqtt", "MqttOutput"),
-    "gpio": ("gpio", "GpioOutput"),
-    "modbus": ("modbus", "ModbusOutput"),
-}
+from edge_el.outputs.base import Outbox, Output, Site, StationLink, StillValid, make_output
+from edge_el.web.accounts import Accounts, name_key
 
 
 def camera_config(config: StationConfig) -> CameraConfig:
@@ -54,23 +47,19 @@ def scanner_config(config: StationConfig) -> ScannerConfig | None:
     return config.scanner
 
 
-def output_module(name: str) -> ModuleType:
-    """It has the output's class, and `probe(section)`, which connects and sends nothing."""
-    return importlib.import_module(f"edge_el.outputs.{OUTPUTS[name][0]}")
-
-
 def make_outputs(config: StationConfig, station: StationLink, outbox: Outbox) -> list[Output]:
-    # The same after a restart, so that the broker drops the old connection and its will first.
-    identity = _checksum(ascii((socket.gethostname(), config.state_dir, config.station)))
-    extras = {"mqtt": (config.station, f"edge-el-{identity[:15]}", outbox)}
+    folder = state_dir(config)
+    given = (config.station, folder, outbox, Archive(config).record, partial(_log_in, folder))
     return [
-        getattr(output_module(name), class_name)(
-            section, station, config.trigger.kind == name, *extras.get(name, ())
-        )
-        for name, (_, class_name) in OUTPUTS.items()
-        if (section := getattr(config, name))
+        make_output(section, station, Site(config.trigger.kind == name, *given))
+        for name, section in config.outputs.items()
     ]
 
 
-def _checksum(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+def _log_in(folder: Path, name: str, secret: str) -> StillValid | None:
+    accounts = Accounts(folder)
+    if (program := accounts.program_with(secret)) and name_key(program) == name_key(name):
+        return lambda: accounts.program_with(secret) == program
+    if person := accounts.person_with(name, secret):
+        return lambda: accounts.password_hash(person[0]) == person[1]
+    return None

@@ -76,7 +76,7 @@ def wired(chip, request):
 
     station.trigger = trigger
     config = GpioConfig(**LINES, trigger_line=TRIGGER, hold_s=getattr(request, "param", 600))
-    output = GpioOutput(config, station, takes_triggers=True)
+    output = GpioOutput(config, station, SimpleNamespace(takes_triggers=True))
     output.start()
     output.tried.wait()
     chip.shows(READY)

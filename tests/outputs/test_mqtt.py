@@ -9,7 +9,7 @@ from station_rig import Broker, Subscriber, needed_tool, until
 from edge_el.config.outputs import MqttConfig
 from edge_el.errors import ConfigError
 from edge_el.outputs import mqtt_client
-from edge_el.outputs.base import OutputError
+from edge_el.outputs.base import OutputError, Site
 from edge_el.outputs.mqtt import MqttOutput, probe, read_trigger
 from edge_el.outputs.mqtt_size import SizeLimit
 from edge_el.result import Cell, Result
@@ -72,7 +72,7 @@ def publish(tmp_path, owned):
         broker = owned(Broker(tmp_path / "broker", settings)).start()
         subscriber, config = owned(Subscriber(broker)), MqttConfig(**broker.section)
         station = SimpleNamespace(state="ready", health=lambda: {"problems": {}, "": "x" * 400})
-        output = MqttOutput(config, station, False, "line1", "edge-el-test", outbox)
+        output = MqttOutput(config, station, Site(False, "line1", tmp_path, outbox, None, None))
         output.start()
         owned(SimpleNamespace(close=lambda: output.stop() or output.join(5)))
         until(lambda: outbox.sent == len(outbox.documents), "every result to be sent")

@@ -113,7 +113,7 @@ def test_a_trigger_with_an_endless_id_is_still_a_trigger():
 def acknowledging(plc):
     station = SimpleNamespace(state="ready", trigger_count=1)
     config = SerialConfig(port=plc.path, ack_timeout_s=0.5, heartbeat_s=None)
-    output = SerialOutput(config, station, takes_triggers=False)
+    output = SerialOutput(config, station, SimpleNamespace(takes_triggers=False))
     output.start()
     output.tried.wait()
     yield output, station
