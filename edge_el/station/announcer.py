@@ -43,7 +43,10 @@ class Announcer:
             return
         now = time.monotonic()
         expiries = [min(part.deadline, now + self._parts.deadline_s) for part in batch]
-        answered = self._record(batch, expiries)
+        answered, rows = self._record(batch, expiries)
+        documents: dict[int, list[str]] = {}
+        for row in rows:
+            documents.setdefault(row.sequence, []).append(row.document)
 
         def announce() -> None:
             self._journal.release()
@@ -55,6 +58,7 @@ class Announcer:
                     part.trigger_number,
                     expires,
                     *_grade(part, done.results),
+                    tuple(documents[done.sequence]),
                 )
                 for output in self._outputs:
                     output.announce(answer)
@@ -66,7 +70,7 @@ class Announcer:
             words = f"{done.sequence} {done.verdict.upper()} {done.part_id} {done.reason}"
             log.info("part %s", printable(words.strip()))
 
-    def _record(self, batch: list[Part], expiries: list[float]) -> list[Answered]:
+    def _record(self, batch: list[Part], expiries: list[float]) -> tuple[list[Answered], list[Row]]:
         number, sequence = self._journal.number, self._journal.sequence
         answered = [self._answered(part, sequence + n) for n, part in enumerate(batch, 1)]
         now, slack = time.monotonic(), self._parts.margin_s / 3
@@ -77,11 +81,12 @@ class Announcer:
             answered = [replace(done, results=[*map(_storable, done.results)]) for done in answered]
             rows = self._rows(batch, answered, number)
         if self._journal.record(rows, patience) or not self._journal_required:
-            return answered
+            return answered, rows
         reason = f"it could not be recorded: {self._journal.problem or 'the disk was too slow'}"
         answered = [replace(done, results=_as_errors(done.results, reason)) for done in answered]
-        self._journal.record(self._rows(batch, answered, number), 0)
-        return answered
+        rows = self._rows(batch, answered, number)
+        self._journal.record(rows, 0)
+        return answered, rows
 
     def _answered(self, part: Part, sequence: int) -> Answered:
         now = time.monotonic()
@@ -106,6 +111,7 @@ class Announcer:
                 "part_id": done.part_id,
                 "part_verdict": done.verdict,
                 "modules": len(done.results),
+                **(part.notes or {}),
             }
             for result in done.results:
                 row = Row(

@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import islice, takewhile
 
@@ -31,6 +31,7 @@ class Part:
     capture: Capture | None = None
     capture_ms: float = 0.0
     product: str = ""  # as its trigger named it
+    notes: Mapping[str, str] | None = None  # from its trigger, for its results
     with_inspector: bool = False
     settings: Settings | None = None  # those that it is judged by
     rejected_file: str = ""  # the last file that came for it, and why it was not taken
@@ -73,7 +74,13 @@ class Parts:
             self._phase = phase
             self._notify()
 
-    def trigger(self, part_id: str = "", fault: str | None = None, product: str = "") -> None:
+    def trigger(
+        self,
+        part_id: str = "",
+        fault: str | None = None,
+        product: str = "",
+        notes: Mapping[str, str] | None = None,
+    ) -> None:
         now = time.monotonic()
         if len(part_id) > MAX_PART_ID:
             part_id, fault = "", f"the part id is longer than {MAX_PART_ID} characters"
@@ -83,6 +90,7 @@ class Parts:
                 self.dropped += 1
                 return
             part = Part(part_id, self.trigger_count, now, now + self.deadline_s, product=product)
+            part.notes = notes
             if not fault and self.state != "ready":
                 fault = f"the station was {self.state} when the trigger came"
             self._admit(part)

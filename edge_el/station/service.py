@@ -8,6 +8,7 @@ import queue
 import shutil
 import signal
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -107,15 +108,21 @@ class Station:
         return self._parts.trigger_count
 
     @property
-    def has_products(self) -> bool:
-        return bool(self._settings().config.products)
+    def products(self) -> list[str]:
+        return list(self._settings().config.products)
 
     def scanned(self, code: str) -> None:
         self._scans.offer(code)
         if self._config.trigger.kind == "scanner":
             self.trigger(code)
 
-    def trigger(self, part_id: str = "", fault: str | None = None, product: str = "") -> None:
+    def trigger(
+        self,
+        part_id: str = "",
+        fault: str | None = None,
+        product: str = "",
+        notes: Mapping[str, str] | None = None,
+    ) -> None:
         scan = self._scans.take()  # even beside the trigger's own id, or the next part would get it
         part_id = part_id or scan
         if self._needs_scan and not part_id:
@@ -127,7 +134,7 @@ class Station:
         if self._needs_part_id and not part_id:
             fault = fault or "the trigger has no part id, which camera.match_part_id needs"
         self._owners.note_trigger(part_id[:MAX_PART_ID])
-        self._parts.trigger(part_id, fault, product)
+        self._parts.trigger(part_id, fault, product, notes)
 
     def health(self) -> dict[str, Any]:
         journal, outputs, settings = self._journal, self._outputs, self._settings()

@@ -13,6 +13,7 @@ from edge_el.archive.journal import Journal
 from edge_el.archive.journal_file import Row
 from edge_el.config.outputs import MqttConfig
 from edge_el.config.records import JournalConfig
+from edge_el.outputs.base import Site
 from edge_el.outputs.mqtt import MqttOutput
 from edge_el.station.supervision import Worker
 
@@ -73,7 +74,8 @@ def test_many_publishers_with_a_backlog_reach_one_subscriber_whole(broker, subsc
         journal.release()
         journals.append((journal, writer))
         name = f"line{station}"
-        outputs.append(MqttOutput(MqttConfig(**broker.section), idle, False, name, name, journal))
+        site = Site(False, name, folder, journal, None, None)
+        outputs.append(MqttOutput(MqttConfig(**broker.section), idle, site))
     began = time.monotonic()
     for output in outputs:
         output.start()
