@@ -9,8 +9,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from edge_el.config.base import ConfigPath, KeyMistake, Section
 from edge_el.config.camera import CameraConfig, FolderConfig
+from edge_el.config.names import Named
 from edge_el.config.outputs import GpioConfig, OutputSections
 from edge_el.config.records import JournalConfig, ReviewConfig, StatusConfig
+from edge_el.config.reference_parts import ReferencePartConfig
 from edge_el.config.scanner import ScannerConfig
 from edge_el.config.tiles import TilesConfig
 
@@ -27,6 +29,8 @@ class TriggerConfig(Section):
     """Each trigger is answered within this time. Keep it below the PLC's own time-out."""
     interval_s: Annotated[float, Field(ge=0.01, le=86_400)] = 1.0
     """Time between inspections, for `interval`."""
+    allow_repeats: bool = False
+    """Judge a picture again that an earlier part had. Only for trials with saved pictures."""
 
 
 class StationConfig(OutputSections):
@@ -45,6 +49,8 @@ class StationConfig(OutputSections):
     journal: JournalConfig = Field(default_factory=JournalConfig)
     status: StatusConfig = Field(default_factory=StatusConfig)
     review: ReviewConfig = Field(default_factory=ReviewConfig)
+    reference_parts: Named[ReferencePartConfig] = Field(default_factory=dict)
+    """Parts with a known verdict, by name, that [check the station](station.md#reference-parts)."""
     stall_s: Annotated[float, Field(ge=1, le=86_400)] = 120.0
     """If the camera driver, an inspection or the disk hangs this long, exit to be restarted."""
 
