@@ -86,6 +86,8 @@ def frame_from_array(array: ArrayLike, source: str = "") -> Frame:
     grey = np.divide(total, 3, dtype=np.float32)
     coloured = _is_coloured(sample(pixels))
     curve = _curve_of_colours(sample(pixels))
+    if curve is None and pixels.dtype == np.uint8:
+        curve = ToneCurve(1.0, 255.0, known=False)
     if full_scale is None:
         return Frame(grey, source, coloured=coloured, curve=curve)
     # Red clips first, and the other two still show the detail.

@@ -57,19 +57,28 @@ def frame_fault(frame: MeasuredFrame, config: ImagingConfig) -> str | None:
 
 
 def module_fault(
-    frame: MeasuredFrame, grid: Grid, cells: Sequence[CellImage], config: ImagingConfig
+    frame: MeasuredFrame,
+    grid: Grid,
+    cells: Sequence[CellImage],
+    config: ImagingConfig,
+    blur: float | None = None,
 ) -> str | None:
     """What can be told of one module, whose `cells` were cut from `frame` along `grid`."""
     if side := cut_off_side(frame.pixels, grid):
         return f"the module is cut off at the {side}; centre it, or move the camera back"
     if frame.seams and (fault := frame.seams.fault(frame, grid, cells, config)):
         return fault
-    return exposure_or_focus_fault(frame, grid, cells, config)
+    return exposure_or_focus_fault(frame, grid, cells, config, blur)
 
 
 def exposure_or_focus_fault(
-    frame: MeasuredFrame, grid: Grid, cells: Sequence[CellImage], config: ImagingConfig
+    frame: MeasuredFrame,
+    grid: Grid,
+    cells: Sequence[CellImage],
+    config: ImagingConfig,
+    blur: float | None = None,
 ) -> str | None:
+    """`blur` is that of `measure_blur`, if it has been measured already."""
     limit = config.max_saturated_share
     share = 0.0 if limit is None else saturated_share(frame, grid)
     if (
@@ -82,7 +91,7 @@ def exposure_or_focus_fault(
             f"(imaging.max_saturated_share is {limit:g}); {_LESS_LIGHT}"
         )
     if config.max_blur is not None:
-        blur = measure_blur(frame.pixels, grid, cells)
+        blur = measure_blur(frame.pixels, grid, cells) if blur is None else blur
         if blur > blur_limit(config, max(grid.cell_size)):
             extent = f"by {blur:.3f} of a cell" if blur < 0.2 else "beyond any edge"
             return (

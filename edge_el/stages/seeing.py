@@ -15,6 +15,7 @@ from edge_el.frame import Frame
 from edge_el.grading.results import (
     ToInput,
 )
+from edge_el.imaging.blur import measure_blur
 from edge_el.imaging.cells import cut_cells, whole_frame_grid
 from edge_el.imaging.counts import whole_counts
 from edge_el.imaging.found_modules import FoundModules
@@ -55,9 +56,10 @@ class Seeing:
         seams = found.frame.seams
         _refuse(seams.explain(grid.doubt) if seams and grid.doubt else grid.doubt)
         with clock.stage("cells"):
-            module = Module(grid, cut_cells(found.counts, grid, self._cores, found.curve))
-            _refuse(module_fault(found.frame, grid, module.cells, self._imaging))
-        return module
+            cells = cut_cells(found.counts, grid, self._cores, found.curve)
+            blur = measure_blur(found.counts, grid, cells)
+            _refuse(module_fault(found.frame, grid, cells, self._imaging, blur))
+        return Module(grid, cells, blur)
 
     def to_input(self, found: FoundModules) -> ToInput:
         """Positions refer to the frame that was given, and a joined one is straight already."""

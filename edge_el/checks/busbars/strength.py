@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -41,9 +41,14 @@ class CellBusbars(NamedTuple):
 
 
 def measure_busbars(
-    cells: Sequence[NDArray[Any]], likely_direction: str | None = None
+    cells: Sequence[NDArray[Any]],
+    likely_direction: str | None = None,
+    to_light: Callable[[Plane], Plane] = np.asarray,
 ) -> list[CellBusbars | None]:
-    """For cells of one module, whose bright level is 1. None where no busbar can be seen."""
+    """For cells of one module, whose bright level is 1. None where no busbar can be seen.
+
+    Strengths are measured after `to_light`, which takes the cells' tone curve off.
+    """
     found: list[CellBusbars | None] = [None] * len(cells)
     lit = [index for index, pixels in enumerate(cells) if _can_show_busbars(pixels)]
     if not lit:
@@ -55,6 +60,7 @@ def measure_busbars(
     profiles = strip_profiles([cells[index] for index in lit], direction)
     side = cells[0].shape[direction == "vertical"]
     located = follow_pattern(Lines.of(profiles), pattern)
+    profiles = np.maximum(to_light(profiles), np.float32(DARK))
     by_count = defaultdict(list)
     for member, positions in located.items():
         by_count[len(positions)].append(member)

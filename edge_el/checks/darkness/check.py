@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from edge_el.checks.base import CellFindings, Findings, Module
-from edge_el.checks.darkness.brightness import dead_cells, expected_levels
 from edge_el.checks.darkness.inactive import inactive_areas
+from edge_el.checks.geometry.brightness import expected_levels, measure_brightness
 from edge_el.checks.geometry.marks import Mark, in_frame
-from edge_el.checks.geometry.wafer import DEAD_BRIGHTNESS, WHOLE_WAFER
+from edge_el.checks.geometry.wafer import DEAD_BRIGHTNESS, WHOLE_WAFER, find_wafers
 from edge_el.config.defects import DefectsConfig
 
 # A dim cell is not inactive for being dim: its threshold is at most this share of its own level.
@@ -16,14 +16,18 @@ _DIM_CELL_INACTIVE = 0.6
 class DarknessCheck:
     name = "darkness"
 
-    def __init__(self, config: DefectsConfig) -> None:
-        self._config = config
+    def __init__(self, config: DefectsConfig, as_saved: bool = False) -> None:
+        """With `as_saved`, levels are shares of the file's own values, and not of light."""
+        self._config, self._as_saved = config, as_saved
 
     def run(self, module: Module) -> Findings:
-        small, levels, boxes = module.wafers
-        expected = expected_levels(levels.reshape(module.grid.rows, module.grid.cols)).ravel()
+        wafers = find_wafers([cell.as_saved for cell in module.cells])
+        boxes = wafers.boxes
+        small, levels, expected, dead = measure_brightness(module.cells, wafers)
+        if self._as_saved and not module.cells[0].curve.is_linear:
+            small, levels = wafers.thumbnails, wafers.levels
+            expected = expected_levels(levels.reshape(module.grid.rows, -1)).ravel()
         brightness = levels / expected
-        dead = dead_cells(small, levels, brightness)
         own_share = max(_DIM_CELL_INACTIVE, self._config.inactive_level)
 
         findings = []

@@ -11,7 +11,7 @@ import numpy as np
 
 from edge_el.checks.geometry.pictures import Picture, block, fitted_size, ranked, resized
 
-DEAD_BRIGHTNESS = 0.2  # of a well-lit cell's level; below it there is only noise
+DEAD_BRIGHTNESS = 0.2  # of a well-lit cell's level as saved; below it there is only noise
 WHOLE_WAFER = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 _THUMBNAIL_SIDE = 50
 _EDGE_LEVEL = 0.6  # of the cell's level; margins glow at up to 0.45

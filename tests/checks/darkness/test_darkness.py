@@ -4,7 +4,13 @@ import pytest
 from defect_cells import BACK_CONTACT, MONO, MULTI, darkness, kinds, sound_cells, with_piece
 from edge_el_tools.simulation.drawn_faults import photographed, single_cell
 
+from edge_el.checks.base import Module
+from edge_el.checks.darkness.check import DarknessCheck
+from edge_el.config.defects import DefectsConfig
 from edge_el.demo.elpv import elpv_cells
+from edge_el.frame import ToneCurve
+from edge_el.imaging.cells import cut_cells
+from edge_el.layout.grid import Grid
 
 CAMERAS = {
     "clean": {},
@@ -141,3 +147,37 @@ def test_real_dead_and_dim_cells_are_found_and_the_dead_one_also_alone():
     assert np.flatnonzero(dark).tolist() == [51, 52, 57, 58, 59]
     alone = [darkness(single_cell(cell))[0] for cell in cells]
     assert np.flatnonzero(having(alone, "dead_cell")).tolist() == [51]
+
+
+def under_glare(gains, source, glare, curve, told):
+    """Real cells in linear light, a near and a far halo over them, and then a camera's curve."""
+    stock = sound_cells(source, 60)
+    tiles = [np.pad(stock[at % len(stock)] / 200 * gain, 1) for at, gain in enumerate(gains.flat)]
+    light = np.pad(np.block([tiles[at : at + 10] for at in range(0, 60, 10)]), 62).astype("f")
+    halo = cv2.GaussianBlur(light, (0, 0), 8) + 2 * cv2.blur(light, (301, 301))
+    noise = np.random.default_rng(0).normal(0, 0.01, light.shape)
+    saved = curve.from_light((1 - glare) * light + glare * halo / 3 + noise)
+    corner = np.stack(np.meshgrid(np.arange(1, 11), np.arange(1, 7)), -1)[:, :, None]
+    grid = Grid(62.0 * (corner + np.array([(0, 0), (1, 0), (1, 1), (0, 1)])))
+    return Module(grid, cut_cells(saved, grid, curve=curve if told else ToneCurve(known=False)))
+
+
+@pytest.mark.parametrize("source", [MONO, MULTI, BACK_CONTACT])
+@pytest.mark.parametrize("glare", [0.1, 0.4])
+@pytest.mark.parametrize(("gamma", "told"), [(1, True), ("srgb", True), ("srgb", False)])
+def test_glare_makes_no_dim_cell_dead_and_no_dead_one_dim(source, glare, gamma, told):
+    gains = np.ones((6, 10))
+    gains[0, 0] = gains[2, 3] = gains[5, 6] = 0
+    gains[0, 5], gains[2, 7], gains[4, 2], gains[5, 9] = 0.3, 0.3, 0.57, 0.4
+    found = darkness(under_glare(gains, source, glare, ToneCurve(gamma), told))
+    assert np.flatnonzero(having(found, "dead_cell")).tolist() == [0, 23, 56]
+
+
+def test_brightness_is_a_share_of_light_unless_it_is_to_be_one_of_the_values():
+    gains = np.ones((6, 10))
+    gains[3, 3] = 0.4
+    linear, curved = (under_glare(gains, MONO, 0, ToneCurve(gamma), True) for gamma in (1, 2.2))
+    light = darkness(linear)[33].measures["brightness"]
+    assert darkness(curved)[33].measures["brightness"] == pytest.approx(light, abs=0.02)
+    as_saved = DarknessCheck(DefectsConfig(), as_saved=True).run(curved).cells[33]
+    assert as_saved.measures["brightness"] == pytest.approx(light ** (1 / 2.2), abs=0.02)
