@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 
 from edge_el.errors import ModelError
 from edge_el.inference.bundle import ONNX_FILE, TFLITE_FILE, Bundle
+from edge_el.inference.machine import engine_version, has_gpu, offline_cores
+from edge_el.inference.trials import Trial, trial_of
+
+_FILES = {"onnx": ONNX_FILE, "litert": TFLITE_FILE}
 
 log = logging.getLogger(__name__)
 
@@ -28,20 +32,58 @@ class Engine(Protocol):
 
 
 def open_engine(bundle: Bundle, backend: str = "auto") -> Engine:
-    """`backend` is "onnx", "litert", or "auto": ONNX Runtime if the bundle has a file for it."""
-    engine: Engine
+    """`backend` is "onnx", "litert", or "auto": the fastest of those that are installed."""
+    engine = load_engine(bundle, choose_backend(bundle, backend)[0])
+    log.info("model %s runs on %s", bundle.folder.name, engine.description)
+    return engine
+
+
+def choose_backend(bundle: Bundle, backend: str = "auto") -> tuple[str, list[Trial]]:
+    """The backend to use, and the trials that decided it, if any were needed."""
+    names = _candidates(bundle) if backend == "auto" else [backend]
+    # ONNX Runtime may abort the process if cores are offline, and it holds the interpreter for
+    # the minutes in which TensorRT builds. In a trial, neither harms the station.
+    if names == ["litert"] or (names == ["onnx"] and not has_gpu() and not offline_cores()):
+        return names[0], []
+    trials = [trial_of(bundle, name) for name in names]
+    working = [trial for trial in trials if not trial.failure]
+    if not working:
+        raise bundle.error(f"it cannot run here: {'; '.join(map(str, trials))}")
+    for trial in trials:
+        if trial.failure:
+            log.warning("model %s: %s", bundle.folder.name, trial)
+    return min(working, key=lambda trial: (not trial.on_gpu, trial.milliseconds)).backend, trials
+
+
+def engine_report(bundle: Bundle, backend: str = "auto") -> str:
+    """For people, such as "litert (onnx takes 7.4 ms a pass; litert takes 6.0 ms a pass)"."""
+    chosen, trials = choose_backend(bundle, backend)
+    if trials:
+        return f"{chosen} ({'; '.join(map(str, trials))})"
+    if backend == "auto" and TFLITE_FILE in bundle.files and not engine_version("litert"):
+        return f"{chosen}; LiteRT is often faster: pip install ai-edge-litert"
+    return chosen
+
+
+def load_engine(bundle: Bundle, backend: str) -> Engine:
     try:
-        if backend == "onnx" or (backend == "auto" and ONNX_FILE in bundle.files):
+        if backend == "onnx":
             from edge_el.inference.onnx_engine import open_onnx
 
-            engine = open_onnx(bundle)
-        else:
-            from edge_el.inference.litert_engine import LiteRtEngine
+            return open_onnx(bundle)
+        from edge_el.inference.litert_engine import LiteRtEngine
 
-            engine = LiteRtEngine(bundle.read(TFLITE_FILE))
+        return LiteRtEngine(bundle.read(TFLITE_FILE))
     except ModelError:
         raise
     except Exception as error:  # the libraries' own types share no narrower base
         raise bundle.error(f"it cannot run here: {error}") from error
-    log.info("model %s runs on %s", bundle.folder.name, engine.description)
-    return engine
+
+
+def _candidates(bundle: Bundle) -> list[str]:
+    """With none installed, the first that has a file, whose loading then says what is missing."""
+    stored = [name for name, file in _FILES.items() if file in bundle.files] or ["onnx"]
+    installed = [name for name in stored if engine_version(name)] or stored[:1]
+    for name in installed if len(installed) > 1 else ():
+        bundle.read(_FILES[name])  # a damaged file is refused, and not just passed over
+    return installed

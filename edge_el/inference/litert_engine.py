@@ -3,6 +3,12 @@
 from __future__ import annotations
 
 import importlib
+import os
+import re
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -13,6 +19,9 @@ from numpy.typing import NDArray
 from edge_el.errors import ModelError
 
 _PACKAGES = ("ai_edge_litert", "tflite_runtime")
+_GREETING = re.compile(rb"INFO: Created TensorFlow Lite XNNPACK delegate.*\n")
+_STDERR = 2
+_first_load = threading.Lock()  # taken once, and never released
 
 
 class LiteRtEngine:
@@ -21,7 +30,8 @@ class LiteRtEngine:
         self._interpreter_class, self.description = _installed_interpreter()
         # An interpreter serves one thread at a time, so there come to be as many as streams.
         self._idle: SimpleQueue[Any] = SimpleQueue()
-        first = self._new_interpreter()
+        with _without_greeting():
+            first = self._new_interpreter()
         self._inputs = [detail["index"] for detail in first.get_input_details()]
         self._outputs = [detail["index"] for detail in first.get_output_details()]
         shapes = [tuple(detail["shape"].tolist()) for detail in first.get_input_details()]
@@ -45,6 +55,22 @@ class LiteRtEngine:
         interpreter = self._interpreter_class(model_content=self._model, num_threads=1)
         interpreter.allocate_tensors()
         return interpreter
+
+
+@contextmanager
+def _without_greeting() -> Iterator[None]:
+    """The library prints a line once a process, with no switch for it. All else is passed on."""
+    if not (sys.stderr and hasattr(os, "memfd_create")) or not _first_load.acquire(blocking=False):
+        yield
+        return
+    with open(os.dup(_STDERR), "wb") as real, open(os.memfd_create("stderr"), "w+b") as held:
+        os.dup2(held.fileno(), _STDERR)
+        try:
+            yield
+        finally:
+            os.dup2(real.fileno(), _STDERR)
+            held.seek(0)
+            real.write(_GREETING.sub(b"", held.read()))
 
 
 def _installed_interpreter() -> tuple[Any, str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import onnxruntime
 from numpy.typing import NDArray
 
 from edge_el.inference.bundle import ONNX_FILE, TENSORRT_FILE, Bundle
+from edge_el.inference.machine import cache_folder
 
 _TENSORRT, _CUDA, _CPU = (f"{name}ExecutionProvider" for name in ("Tensorrt", "CUDA", "CPU"))
 _ONLY_FATAL_MESSAGES = 4  # the others reach us as exceptions
@@ -45,6 +45,7 @@ class OnnxEngine:
             for given in self._session.get_inputs()
         ]
         self.provider = str(self._session.get_providers()[0])
+        self.on_gpu = self.provider != _CPU
         self.description = f"ONNX Runtime {onnxruntime.__version__}, {self.provider}"
 
     def run(self, *inputs: NDArray[Any]) -> list[NDArray[Any]]:
@@ -79,10 +80,8 @@ def open_onnx(bundle: Bundle) -> OnnxEngine:
 def _tensorrt_options(bundle: Bundle) -> dict[str, Any]:
     """Building an engine takes minutes, and TensorRT does not notice when a kept one is stale."""
     options: dict[str, Any] = {"trt_int8_enable": True, "trt_fp16_enable": True}
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = Path(os.environ.get("CACHE_DIRECTORY") or Path(home, "edge-el"))  # systemd sets it
     key = f"{bundle.checksum[:16]}-{onnxruntime.__version__}-{os.uname().release}"
-    cache = root / "tensorrt" / key
+    cache = cache_folder() / "tensorrt" / key
     try:
         cache.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -89,7 +89,7 @@ def test_a_processor_without_vnni_gives_the_same_score(tmp_path):
     qemu = shutil.which("qemu-x86_64-static")
     if not qemu or platform.machine() != "x86_64":
         pytest.skip("needs qemu-user-static on x86")
-    model = CellModel("lite0")
+    model = CellModel("lite0", "onnx")
     cell = prepare_cell(
         pixels_of(TEST_CELLS[:1])[0], model.settings.size, model.settings.input_form
     )
@@ -136,7 +136,7 @@ def test_gpu_providers_that_do_not_load_leave_the_cpu_and_say_so(monkeypatch, ca
     monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: offered)
     monkeypatch.setenv("CACHE_DIRECTORY", str(tmp_path))
     with caplog.at_level(logging.INFO, "edge_el"):
-        model = CellModel("b0")
+        model = CellModel("b0", "onnx")
     assert [message.split()[0] for message in caplog.messages[:2]] == offered[:0:-1]
     assert caplog.messages[2].endswith("CPUExecutionProvider")
     assert [path.name[:16] for path in tmp_path.glob("tensorrt/*")] == [model.bundle.checksum[:16]]
