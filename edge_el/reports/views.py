@@ -43,9 +43,8 @@ def module_views(
         pixels = np.maximum(pixels - np.percentile(sample(pixels), 0.5), 0).astype(np.float32)
     size = [max(round(side * scale), 1) for side in pixels.shape[::-1]]
     small = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
-    plain = cv2.copyMakeBorder(
-        _viewable(small, small), _MARGIN, 0, _MARGIN, 0, cv2.BORDER_CONSTANT, value=BLACK
-    )
+    small = _viewable(small, small, frame)
+    plain = cv2.copyMakeBorder(small, _MARGIN, 0, _MARGIN, 0, cv2.BORDER_CONSTANT, value=BLACK)
 
     def place(points: Any) -> Picture:
         return (np.asarray(points, np.float64) - (left, top)) * scale + _MARGIN
@@ -86,7 +85,7 @@ def close_up(frame: Frame, cell: Cell, side: int = 320) -> Views:
         flags=cv2.INTER_CUBIC,
     )
     cut = cv2.resize(cut, size.astype(int).tolist(), interpolation=cv2.INTER_AREA)
-    plain = _viewable(cut, frame.pixels)
+    plain = _viewable(cut, frame.pixels, frame)
     marked = plain.copy()
 
     def place(points: Any) -> Picture:
@@ -108,8 +107,10 @@ def _crop(shape: tuple[int, ...], results: Sequence[Result]) -> list[int]:
     return [int(end) for end in (*first, *np.clip(np.ceil(last + margin), first + 1, whole))]
 
 
-def _viewable(pixels: Picture, whole: Picture) -> Picture:
-    """The bright level of `whole` becomes nearly white."""
+def _viewable(pixels: Picture, whole: Picture, frame: Frame) -> Picture:
+    """The bright level of `whole` becomes nearly white. A tone curve would flatten the cracks."""
+    if frame.curve and not frame.curve.is_linear:
+        pixels, whole = frame.curve.to_light(pixels), frame.curve.to_light(sample(whole))
     white = float(np.percentile(sample(whole), 99.7))
     grey = cv2.convertScaleAbs(np.maximum(pixels, 0), alpha=245 / white if white > 0 else 0)
     return cv2.cvtColor(grey, cv2.COLOR_GRAY2BGR)

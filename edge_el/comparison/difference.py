@@ -1,0 +1,110 @@
+"""What is left between two registered pictures, once all that a camera can do is taken out.
+
+That is sharpness, exposure, vignetting and the tone curve. A change that is alike in every cell, or
+that rises evenly across the module, cannot be told from these and goes with them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from edge_el.comparison.registration import Pair
+from edge_el.comparison.shot import Array, blurred, log_light, median, robust_fit
+
+_SMOOTHING = 0.8  # pixels, against noise and the ripple of interpolation
+_SOFTENINGS = (0.5, 0.7, 0.9, 1.15, 1.4, 1.8, 2.3, 3.0)  # sigmas in pixels
+_PROBED_CELLS = 5
+_DETAIL = 4  # pixels: the sigma below which a lens matters
+_TONE_STEP = 0.15  # in the log of the light; well above the noise
+_FEWEST_PIXELS_A_STEP = 40
+_SLOPES = (0.3, 3.3)  # by which one tone curve may stretch the log of the light against another
+_FEWEST_FOR_SHADING = 4  # cells along an axis
+
+
+class Difference(NamedTuple):
+    """One cell, as windows like those of `Pair` that hold the log of the light."""
+
+    before: Array  # as sharp as `after`
+    after: Array  # as the earlier camera would have seen it
+
+
+def differences(pair: Pair) -> Iterator[Difference]:
+    probes = np.unique(np.linspace(0, len(pair.before) - 1, _PROBED_CELLS + 2)[1:-1].astype(int))
+    softenings = _equal_sharpness(pair.before[probes], pair.after[probes])
+    before, after = (
+        np.array([log_light(blurred(cell, np.hypot(_SMOOTHING, softening))) for cell in cells])
+        for cells, softening in zip((pair.before, pair.after), softenings, strict=True)
+    )
+    after -= _shading(pair, before, after)
+    after = _under_the_earlier_curve(before, after)
+    after -= _shading(pair, before, after)
+    for earlier, later in zip(before, after, strict=True):
+        yield Difference(earlier, later - _lens_error(later - earlier, earlier))
+
+
+def _equal_sharpness(before: Array, after: Array) -> tuple[float, float]:
+    """The sigma by which to blur each, one of them 0, so that (n, h, w) cells agree best."""
+
+    def detail(cells: Array, sigma: float) -> Array:
+        logs = [log_light(blurred(cell, np.hypot(1, sigma))) for cell in cells]
+        fine = np.array([one - blurred(one, _DETAIL) for one in logs])
+        return np.asarray(fine / (np.abs(fine).mean(axis=(1, 2), keepdims=True) + 1e-9))
+
+    def misfit(one: Array, other: Array) -> float:
+        return float(np.median(np.abs(one - other).mean(axis=(1, 2))))
+
+    earlier, later = detail(before, 0), detail(after, 0)
+    misfits = {(0.0, 0.0): misfit(earlier, later)}
+    for sigma in _SOFTENINGS:
+        misfits[sigma, 0.0] = misfit(detail(before, sigma), later)
+        misfits[0.0, sigma] = misfit(earlier, detail(after, sigma))
+    return min(misfits, key=misfits.__getitem__)
+
+
+def _shading(pair: Pair, before: Array, after: Array) -> Array:
+    """(n, 1, 1): a parabola along each of the module's axes, through the cells' own changes."""
+    levels = median(pair.window.inside(after - before)[:, ::4, ::4].reshape(len(before), -1), 1)
+    places = np.indices(pair.shape).reshape(2, -1) / np.array(pair.shape)[:, None] - 0.5
+    axes = [x for x, n in zip(places, pair.shape, strict=True) if n >= _FEWEST_FOR_SHADING]
+    terms = np.column_stack([np.ones(len(levels)), *axes, *(x**2 for x in axes)])
+    return np.asarray(terms @ robust_fit(terms, levels, smallest=0.03), np.float32)[..., None]
+
+
+def _under_the_earlier_curve(before: Array, after: Array) -> Array:
+    """`after`, through the rising curve that gives its usual value at each level of `before`.
+
+    Both are (n, h, w) logs. Past the levels that `before` has, the curve keeps its mean slope.
+    """
+    every = max(before.size // 100_000, 1) | 1
+    earlier, later = before.ravel()[::every], after.ravel()[::every]
+    steps = np.round((earlier - np.median(earlier)) / _TONE_STEP)
+    found, counts = np.unique(steps, return_counts=True)
+    members = [steps == step for step in found[counts >= _FEWEST_PIXELS_A_STEP]]
+    if len(members) < 2:
+        return after
+    here, there = (np.array([np.median(one[m]) for m in members]) for one in (earlier, later))
+    rises = np.clip(np.diff(there) / np.diff(here), *_SLOPES) * np.diff(here)
+    middle = int(np.argmax([m.sum() for m in members]))
+    there = np.cumsum([0, *rises]) - rises[:middle].sum() + there[middle]
+    far = 10 * np.array([np.ptp(there), np.ptp(here)]) / np.ptp(here)
+    there, here = (
+        [one[0] - by, *one, one[-1] + by] for one, by in zip((there, here), far, strict=True)
+    )
+    return np.array([np.interp(cell, there, here) for cell in after], np.float32)
+
+
+def _lens_error(change: Array, before: Array) -> Array:
+    """The part of one cell's (h, w) change that a small shift, blur or glare would explain.
+
+    To first order these are the earlier picture's slopes, its curvatures and its own detail. They
+    differ from cell to cell, as a lens is softer in the corners.
+    """
+    terms = [cv2.Sobel(before, -1, *order) for order in ((1, 0), (0, 1), (2, 0), (0, 2))]
+    stack = np.array([*terms, before - blurred(before, _DETAIL)])
+    fine = (change - blurred(change, 2 * _DETAIL))[1::3, 1::3].reshape(-1, 1)
+    factors = robust_fit(stack[:, 1::3, 1::3].reshape(len(stack), -1).T, fine, 0.04, rounds=2)
+    return np.tensordot(factors[:, 0], stack, 1)

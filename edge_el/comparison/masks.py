@@ -1,0 +1,123 @@
+"""Which pixels of a cell have changed: as fine marks such as cracks, and as areas."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from edge_el.checks.geometry.pictures import block
+from edge_el.comparison.difference import Difference, differences
+from edge_el.comparison.registration import Pair
+from edge_el.comparison.shot import Array, Window, light_of
+
+# Stated limits.
+CHANGED_RATIO = 0.85  # an area or a cell has changed if its light falls below this, or the reverse
+_SMALLEST_AREA = 0.004  # of the cell
+_THINNEST_AREA = 0.04  # these two of the cell's side
+_WIDEST_MARK = 0.08
+# Chosen on modules 404 and 691 of the load series, also as a poorer camera would see them.
+_FAINTEST = 0.012  # in the log of the light; what a picture without noise still may be off by
+_NEAR_EDGES = 0.12  # of the earlier picture's contrast nearby
+_OUTLINE = 2.5  # a mark's pixels stand out by this many tolerances
+_WEIGHT = 50  # and their excess over that adds up to this, in a cell of 160 pixels
+_BESIDE_A_MARK = 1 / 3  # of that weight, for the other marks of a cell that has one
+
+
+@dataclass(frozen=True, eq=False)
+class CellChange:
+    """Pictures and boolean masks of the cell alone, without its window's margin."""
+
+    before: Array  # linear light, as each camera saw it
+    after: Array
+    ratio: Array  # after over before as one camera would see them; 1 where nothing changed
+    brightness: float  # the same for the cell's whole light
+    level: float  # and for the change that nearly all of the cell shares
+    cracks: Array  # fine new dark marks
+    dark: Array  # areas that have lost light
+    bright: Array  # areas and marks that have gained it
+
+
+def cell_differences(pair: Pair) -> Iterator[CellChange]:
+    """Row by row, as in the earlier picture."""
+    for index, difference in enumerate(differences(pair)):
+        yield _change(difference, pair.window, pair.before[index], pair.after[index])
+
+
+def _change(difference: Difference, window: Window, before: Array, after: Array) -> CellChange:
+    inside = window.inside
+    earlier, later = difference
+    change = later - earlier
+    lit = inside(earlier) > np.percentile(inside(earlier)[::4, ::4], 90) - np.log(2)
+    low, level = np.percentile(inside(change)[lit][::7], (15, 85))
+    fall, rise = np.float32(min(level, 0)), np.float32(max(low, 0))  # of the cell as a whole
+    noise = _noise(change, earlier, window)
+    smooth = inside(cv2.medianBlur(change, 5))
+    limit = np.maximum(-np.log(CHANGED_RATIO), 2 * inside(noise))
+    dark, bright = _areas(smooth < fall - limit, window), _areas(smooth > rise + limit, window)
+    cracks = _fine_marks(earlier, later - fall, noise, window)
+    bright |= _fine_marks(later - rise, earlier, noise, window)
+    lights = [np.maximum(light_of(inside(one)), 0.01) for one in difference]
+    return CellChange(
+        inside(before),
+        inside(after),
+        lights[1] / lights[0],
+        float(lights[1].sum() / lights[0].sum()),
+        float(np.exp(fall + rise)),
+        cracks,
+        dark,
+        bright,
+    )
+
+
+def _areas(pixels: Array, window: Window) -> Array:
+    """Those regions of a mask that are wider than a crack, and large enough."""
+    if not pixels.any():
+        return pixels
+    width = max(round(_THINNEST_AREA * window.side), 2) | 1
+    solid = cv2.morphologyEx(pixels.view(np.uint8), cv2.MORPH_CLOSE, block(width, width))
+    solid = cv2.morphologyEx(solid, cv2.MORPH_OPEN, block(width, width), borderValue=(0,))
+    labels = cv2.connectedComponents(solid)[1]
+    is_large = (
+        np.bincount(labels[pixels], minlength=labels.max() + 1) >= _SMALLEST_AREA * pixels.size
+    )
+    return np.asarray(is_large[labels] & (labels > 0))
+
+
+def _noise(change: Array, before: Array, window: Window) -> Array:
+    """The standard deviation of each pixel of `change`, from its median absolute ripple.
+
+    It grows as the light falls, since the pictures are logs.
+    """
+    ripple = window.inside(change - cv2.blur(change, (9, 9)))[::2, ::2]
+    usual = np.median(window.inside(before)[::4, ::4])
+    return np.asarray(1.4826 * np.median(np.abs(ripple)) * np.exp(np.maximum(usual - before, 0)))
+
+
+def _fine_marks(before: Array, after: Array, noise: Array, window: Window) -> Array:
+    """The cell's pixels in narrow valleys of `after` that `before` lacks; both are (h, w) logs.
+
+    A valley's depth is its black top-hat. It counts in tolerances, which allow for the noise and
+    for the edges of the earlier picture. A mark belongs to the cell that holds most of it.
+    """
+    wide = block(*[max(round(_WIDEST_MARK * window.side), 4) | 1] * 2)
+    change = after - before
+    valleys = np.minimum(
+        *(cv2.morphologyEx(one, cv2.MORPH_BLACKHAT, wide) for one in (change, after))
+    )
+    depth = np.minimum(valleys - 1.5 * noise, -change)  # noise alone makes valleys too
+    edges = cv2.morphologyEx(before, cv2.MORPH_GRADIENT, block(5, 5))
+    excess = depth / np.sqrt(noise**2 + (_NEAR_EDGES * edges) ** 2 + _FAINTEST**2) - _OUTLINE
+    marked = excess > 0
+    # Pieces that nearly touch are one mark: a crack is hidden where it crosses a busbar.
+    count, labels = cv2.connectedComponents(cv2.dilate(marked.view(np.uint8), block(3, 3)))
+    labels = labels * marked
+    whole, own = (
+        np.bincount(one[one > 0], weights[one > 0], count)
+        for one, weights in ((labels, excess), (window.inside(labels), window.inside(excess)))
+    )
+    weights = own * (own > whole / 2) / (_WEIGHT * max(window.side / 160, 0.6) ** 2)
+    kept = weights >= (_BESIDE_A_MARK if weights.max() >= 1 else 1)
+    return np.asarray(kept[window.inside(labels)])

@@ -1,0 +1,137 @@
+"""What changed between two pictures of a module, in words and as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from edge_el.comparison.changes import CRACKS
+from edge_el.comparison.registration import Pair
+from edge_el.comparison.shot import Array, Shot
+from edge_el.grading.measures import defects_of
+from edge_el.grading.wording import counted, percent
+from edge_el.kinds import kind_of
+from edge_el.result import DEAD_CELL, SCHEMA, Cell, Defect, Result
+
+ChangeVerdict = Literal["unchanged", "changed", "error"]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    before: Shot | None  # either is None if there was no frame
+    after: Shot | None
+    reasons: tuple[str, ...] = ()  # why it is an `error`
+    # Named and placed as in the earlier picture. A cell's `defects` are its changes, and it is
+    # `rejected` if it has any.
+    cells: tuple[Cell, ...] = ()
+    pair: Pair | None = None
+    ratios: Sequence[Array] = ()  # of each cell, as in `CellChange`
+    power_loss: float | None = None  # against the earlier picture
+    power_loss_range: tuple[float, float] | None = None
+    power_loss_basis: str | None = None
+    power_words: str = ""
+    timing_ms: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> ChangeVerdict:
+        return "error" if self.reasons else "changed" if self.changed else "unchanged"
+
+    @property
+    def changed(self) -> list[Cell]:
+        """Worst first."""
+        return sorted((cell for cell in self.cells if cell.rejected), key=_harm, reverse=True)
+
+    @property
+    def findings(self) -> list[str]:
+        return [change_line(cell) for cell in self.changed]
+
+    @property
+    def summary(self) -> str:
+        if self.reasons:
+            return self.reasons[0]
+        if not self.changed:
+            return "No cell has changed."
+        totals = ", ".join(_words([one for cell in self.cells for one in cell.defects], True))
+        return f"{len(self.changed)} of {counted(len(self.cells), 'cell')} changed: {totals}."
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """The crack length is in cell widths, and the share is the module's."""
+        cracks = [one for cell in self.cells for one in defects_of(cell, *CRACKS)]
+        dark = [one for cell in self.cells for one in defects_of(cell, "dark_area", DEAD_CELL)]
+        return {
+            "changed_cells": len(self.changed),
+            "new_crack_length": round(sum(one.length or 0 for one in cracks), 3),
+            "new_dark_share": round(sum(one.area or 0 for one in dark) / len(self.cells), 5),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        pair, loss, span = self.pair, self.power_loss, self.power_loss_range
+        registration = pair and {
+            "turned_degrees": pair.turn.degrees,
+            "mirrored": pair.turn.mirrored,
+            "likeness": round(pair.likeness, 3),
+            "recognised": pair.recognised,
+        }
+        return {
+            "schema": SCHEMA,
+            "verdict": self.verdict,
+            "summary": self.summary,
+            "findings": self.findings,
+            "reasons": list(self.reasons),
+            "totals": self.totals if self.cells else None,
+            "power_loss": loss and round(loss, 4),
+            "power_loss_range": span and [round(end, 4) for end in span],
+            "power_loss_basis": self.power_loss_basis,
+            "registration": registration,
+            "layout": pair and dict(zip(("rows", "cols"), pair.shape, strict=True)),
+            "cells": list(self._cell_documents()),
+            "timing_ms": {stage: round(ms, 1) for stage, ms in self.timing_ms.items()},
+        }
+
+    def _cell_documents(self) -> Iterator[dict[str, Any]]:
+        if not (self.pair and self.before and self.after):
+            return
+        documents = Result("", "pass", cells=self.cells).to_dict()["cells"]
+        for own, earlier, partner in zip(
+            documents, self.before.result.cells, self.pair.partners, strict=True
+        ):
+            later = self.after.result.cells[partner]
+            yield {key: own[key] for key in ("name", "row", "col", "corners")} | {
+                "changed": own["rejected"],
+                "changes": own["defects"],
+                "brightness": own["measures"]["brightness"],
+                "name_after": later.name,
+                "crack_class_before": earlier.crack_class,
+                "crack_class": later.crack_class,
+            }
+
+
+def change_line(cell: Cell) -> str:
+    """Such as "C4: 2 new cracks (61 mm), 1 new dark area (4 % of the cell)"."""
+    words = list(_words([one for one in cell.defects if one.area != 1 or one.kind == DEAD_CELL]))
+    if any(one.area == 1 and one.kind != DEAD_CELL for one in cell.defects):
+        words.append(f"{percent(cell.measures['brightness'])} as bright as before")
+    return f"{cell.name}: {', '.join(words)}"
+
+
+def _words(changes: Sequence[Defect], counts_only: bool = False) -> Iterator[str]:
+    for key in (DEAD_CELL, *CRACKS, "dark_area", "finger", "speckle", "dimmed", "brightened"):
+        if found := [change for change in changes if change.kind == key]:
+            kind, new = kind_of(key), "new " * (key not in ("grown_crack", "dimmed", "brightened"))
+            words = counted(len(found), new + kind.name, new + kind.plural)
+            if key in CRACKS and found[0].length_mm is not None:
+                words += f" ({sum(one.length_mm or 0 for one in found):.0f} mm)"
+            elif key in CRACKS:
+                words += f" ({sum(one.length or 0 for one in found):.2f} cell widths)"
+            elif key == "dark_area" and not counts_only:
+                words += f" ({percent(sum(one.area or 0 for one in found))} of the cell)"
+            yield words
+
+
+def _harm(cell: Cell) -> float:
+    """As in an inspection, a crack across the cell ranks with the loss of a tenth of its light."""
+    length = sum(one.length or 0 for one in cell.defects)
+    dark = sum(one.area or 0 for one in defects_of(cell, "dark_area", "speckle", "finger"))
+    return max(1 - cell.measures["brightness"], dark) + length / 10
