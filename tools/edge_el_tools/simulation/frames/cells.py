@@ -25,11 +25,16 @@ _FAULTS = ("crack", "crack", "severed_fingers", "broken_piece", "broken_piece", 
 def module_design(rng: Random, kind: str, cuts: int, black_corners: bool) -> CellDesign:
     """A design without its gaps, for a wafer that is cut in `cuts` parts.
 
-    `kind` is one of the simulator's, or "narrow" for the hand-tabbed cells of small panels.
+    `kind` is one of the simulator's, "narrow cells" for the hand-tabbed ones of small panels, or
+    "shingled".
+   
     """
     shape = (_WIDTH // cuts, _WIDTH)
-    if kind == "narrow":
-        busbars, metal = with_busbars(shape, int(rng.choice([1, 1, 2])), rng)
+    if kind == "shingled" and rng.random() < 0.6:  # the overlap hides their one busbar
+        return _of_any_make(plain_design(cuts), rng)
+    if kind in ("narrow cells", "shingled"):
+        count = rng.integers(2, 6) if kind == "shingled" else rng.choice([1, 1, 2])
+        busbars, metal = with_busbars(shape, int(count), rng)
         return _of_any_make(CellDesign(metal, busbars, rng.random() < 0.5), rng)
     design = cell_design(rng, kind, _WIDTH)
     while design.pattern.shape != shape:
@@ -71,7 +76,7 @@ def damage_shades(rng: Random, design: CellDesign, size: tuple[int, int]) -> lis
 
 
 def plain_design(cuts: int) -> CellDesign:
-    """Stands in for the unknown design of real cells, where damage is drawn into them."""
+    """No metal. It also stands in for the design of real cells, when damage is drawn into them."""
     return CellDesign(np.ones((_WIDTH // cuts, _WIDTH), np.float32), np.empty(0), False)
 
 

@@ -30,8 +30,11 @@ SHAPES = {
     "narrow cells": [(1, 12), (1, 9), (2, 18), (1, 18)],
     "minimodule": [(2, 2), (2, 2), (3, 3), (2, 3)],
     "one cell": [(1, 1)],
+    "paired halves": [(1, 2), (1, 2), (1, 2), (1, 4), (2, 4), (1, 12), (2, 12), (6, 20), (6, 24)],
+    "shingled": [(5, 34), (6, 34), (6, 36), (5, 42), (1, 20), (2, 30), (6, 60), (5, 68)],
 }
-_CUTS = {"half-cut": 2, "third-cut": 3}
+_CUTS = {"half-cut": 2, "third-cut": 3, "paired halves": 2}
+_HAIRLINE_EVERY = {"shingled": 1, "paired halves": 2}  # so many cells, in place of a gap
 _HALVED_SHARES = {"strip": 0.25, "string": 0.25, "short strip": 0.5}
 # Where real cells are on offer.
 _REAL_SHARES = {"full cells": 0.65, "half-cut": 0.2, "strip": 0.4, "string": 0.4}
@@ -53,6 +56,7 @@ def random_module(rng: Random, kind: str, real_cells: RealCells | None = None) -
     """`kind` is one of SHAPES. Every cell is drawn, unless `real_cells` offers others."""
     rows, cols, cuts = _counts(rng, kind)
     smallest = 30 * cuts if rows > 2 else 60 * cuts if cols > 3 else 120
+    smallest = 22 * cuts if kind == "shingled" else smallest
     height = round(between(rng, min(smallest, 240), min(600, _MAX_MODULE_SIDE * cuts // cols)))
     size = (height // cuts, height)
     real_cells = real_cells if rng.random() < _REAL_SHARES.get(kind, 0) else None
@@ -76,6 +80,8 @@ def random_module(rng: Random, kind: str, real_cells: RealCells | None = None) -
     traits = {kind, "real cells" if real_cells else "drawn cells"}
     traits |= _damage(rng, cells, design, rows, cols)
     image, corners = _laid_out(rng, cells, (rows, cols), gaps, bordered, traits)
+    if kind in _HAIRLINE_EVERY:
+        image, corners = _with_hairlines(rng, image, corners, _HAIRLINE_EVERY[kind])
     return Module(image, corners, busbars, height, frozenset(traits))
 
 
@@ -85,6 +91,8 @@ def _counts(rng: Random, kind: str) -> tuple[int, int, int]:
     cuts = _CUTS.get(kind, 2 if rng.random() < _HALVED_SHARES.get(kind, 0) else 1)
     if kind == "narrow cells":
         cuts = int(rng.integers(3, 7))
+    if kind == "shingled":
+        return rows, cols, int(rng.integers(5, 8))
     if cols > 5 and rng.random() < 0.2:  # an unusual size
         rows = int(rng.integers(3, 9)) if rows > 2 else rows
         cols = int(rng.integers(4, 15)) * (2 if cuts > 1 and rows > 1 else 1)
@@ -92,8 +100,8 @@ def _counts(rng: Random, kind: str) -> tuple[int, int, int]:
 
 
 def _design_kind(rng: Random, kind: str, rows: int, cuts: int) -> str:
-    if kind == "narrow cells":
-        return "narrow"
+    if kind in ("narrow cells", "shingled"):
+        return kind
     if kind == "back-contact" or (rows <= 3 and cuts == 1 and rng.random() < 0.12):
         return "back_contact"
     many_busbars = {1: 0.3 if kind == "one cell" else 0.15, 2: 0.6}.get(cuts, 1)
@@ -136,6 +144,23 @@ def _laid_out(
         image[y : y + height, x : x + width] = cell
         corners[row, col] = box + np.array((x, y))
     return image, corners
+
+
+def _with_hairlines(rng: Random, image: Image, corners: Image, every: int) -> tuple[Image, Image]:
+    """The columns pushed together over every so many gaps, until only a grey line is left."""
+    side = float(np.ptp(corners[0, 0, :, 1]))
+    width, level = max(round(0.004 * side), 1), rng.uniform(0.25, 0.85)
+    rim = round((CROP_MARGIN + rng.uniform(0.002, 0.015)) * side)
+    image, corners, kept = image.copy(), corners.copy(), np.ones(image.shape[1], bool)
+    for col in range(0, corners.shape[1] - 1, every):
+        left = int(corners[:, col, 1, 0].min()) - rim
+        right = int(corners[:, col + 1, 0, 0].max()) + rim
+        image[:, left : left + width] = level * np.minimum(image[:, [left]], image[:, [right]])
+        kept[left + width : right] = False
+        corners[:, col, 1:3, 0] = corners[:, col + 1, ::3, 0] = left + width / 2
+    places = np.concatenate([[0], np.cumsum(kept)])
+    corners[..., 0] = np.interp(corners[..., 0], np.arange(len(places)), places)
+    return np.ascontiguousarray(image[:, kept]), corners
 
 
 def _damage(rng: Random, cells: list[Image], design: CellDesign, rows: int, cols: int) -> set[str]:

@@ -46,6 +46,18 @@ def small_and_soft(scene: Scene, seed: int) -> Scene:
     return replace(scene, pixels=pixels.astype(np.uint8), traits=scene.traits | {"small and soft"})
 
 
+def out_of_focus(scene: Scene, seed: int) -> Scene:
+    """So blurred that the busbars are gone, and the gaps nearly or wholly."""
+    rng = np.random.default_rng([seed, 5])
+    scale = min(between(rng, 1, 2.5) * _MIN_CELL_PIXELS / _cell_size(scene).min(), 1)
+    scene = _resized(scene, np.full(2, scale))
+    sigma = between(rng, 0.02, 0.2) * _cell_size(scene).max()
+    pixels = cv2.GaussianBlur(scene.pixels.astype(np.float32), (0, 0), sigma)
+    pixels = pixels * (220 / pixels.max()) + rng.uniform(0, 2) * white_noise(pixels.shape, rng)
+    pixels = pixels.clip(0, 255).astype(np.uint8)
+    return replace(scene, pixels=pixels, traits=scene.traits | {"out of focus"})
+
+
 def _cell_size(scene: Scene) -> Image:
     return np.asarray(np.ptp(scene.corners[0], axis=2).mean(axis=(0, 1)))
 

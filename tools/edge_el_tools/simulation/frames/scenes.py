@@ -9,10 +9,12 @@ import cv2
 import numpy as np
 
 from edge_el_tools.simulation.frames.chuck import cell_on_chuck
+from edge_el_tools.simulation.frames.glow import tone_mapped, with_glare, with_white_backsheet
 from edge_el_tools.simulation.frames.modules import Module, RealCells, random_module
-from edge_el_tools.simulation.textures import Image
+from edge_el_tools.simulation.textures import Image, between
 
 CHUCK = "cell on a chuck"
+DIM_SECOND = "dim second module"  # a view that is drawn only when asked for
 _KINDS = {
     "full cells": 0.32,
     "half-cut": 0.19,
@@ -41,12 +43,24 @@ class Scene:
     traits: frozenset[str]
 
 
-def random_scene(seed: int, real_cells: RealCells | None = None, kind: str | None = None) -> Scene:
-    """Nothing in it comes from a data set, unless `real_cells` is given. By default, any `kind`."""
-    rng = np.random.default_rng(seed)
+def random_scene(
+    seed: int,
+    real_cells: RealCells | None = None,
+    kind: str | None = None,
+    view: str | None = None,
+    glow: bool = False,
+) -> Scene:
+    """Nothing in it comes from a data set, unless `real_cells` is given.
+
+    By default it shows any common `kind` of module in any `view`. `glow` adds strong scattered
+    light, and to most such frames a tone curve.
+    """
+    rng, glow_rng = np.random.default_rng(seed), np.random.default_rng([seed, 4])
     kind = kind or str(rng.choice(list(_KINDS), p=list(_KINDS.values())))
     module = cell_on_chuck(rng) if kind == CHUCK else random_module(rng, kind, real_cells)
-    view = str(rng.choice(list(_VIEWS), p=list(_VIEWS.values())))
+    if glow and kind != CHUCK and glow_rng.random() < 0.6:
+        module = with_white_backsheet(module, glow_rng)
+    view = view or str(rng.choice(list(_VIEWS), p=list(_VIEWS.values())))
     if kind == CHUCK and view != "no margin":
         view = "close up"
     if kind == "short strip" and rng.random() < 0.4:
@@ -59,13 +73,20 @@ def random_scene(seed: int, real_cells: RealCells | None = None, kind: str | Non
     if portrait:
         image = np.ascontiguousarray(image.T)
         corners = [grid.transpose(1, 0, 2, 3)[:, :, [0, 3, 2, 1], ::-1] for grid in corners]
-    image, corners = _project(rng, image, corners, view, module.cell_side)
+    room = glow_rng.uniform(1, 3) if glow and view in ("turned", "perspective") else 1
+    image, corners = _project(rng, image, corners, view, module.cell_side * room)
     if view != "no margin" and rng.random() < 0.3:
         traits.add("barrel")
         image, corners = _barrel(image, corners, rng.uniform(0.01, 0.07))
     if view in ("turned", "small", "perspective") and rng.random() < 0.25:
         traits.add("mount")
         _add_mount(rng, image, corners[0], module.cell_side)
+    if glow:
+        traits.add("glow")
+        image = with_glare(image, module.cell_side, glow_rng)
+        if glow_rng.random() < 0.65:
+            traits.add("tone curve")
+            image = tone_mapped(image, glow_rng)
     pixels = _expose(rng, image, module.cell_side, traits)
     if rng.random() < 0.25:
         traits.add("caption")
@@ -77,12 +98,13 @@ def random_scene(seed: int, real_cells: RealCells | None = None, kind: str | Non
 def _arrange(rng: np.random.Generator, module: Module, view: str) -> tuple[Image, list[Image]]:
     """Copies of the module beside it; only those that will be wholly in view have corners."""
     image, side = module.image, module.cell_side
-    if view == "two modules":
+    if view in ("two modules", DIM_SECOND):
         below = len(image) + round(side * rng.uniform(0.2, 2.5))
         size = (image.shape[1] + side, below + len(image) + side)
         move: Image = cv2.getRotationMatrix2D((size[0] / 2, 0), rng.uniform(-1.5, 1.5), 1)
         move[:, 2] += (rng.uniform(0, side / 2), below)
-        both = cv2.warpAffine(image, move, size) * np.float32(rng.uniform(0.6, 1.1))
+        gain = between(rng, 0.05, 0.5) if view == DIM_SECOND else rng.uniform(0.6, 1.1)
+        both = cv2.warpAffine(image, move, size) * np.float32(gain)
         both[: len(image), : image.shape[1]] += image
         second = (module.corners - 0.5) @ move[:, :2].T + move[:, 2] + 0.5
         return both, [module.corners, second]
@@ -98,7 +120,7 @@ def _arrange(rng: np.random.Generator, module: Module, view: str) -> tuple[Image
 
 
 def _project(
-    rng: np.random.Generator, image: Image, corners: list[Image], view: str, side: int
+    rng: np.random.Generator, image: Image, corners: list[Image], view: str, side: float
 ) -> tuple[Image, list[Image]]:
     points = np.concatenate([grid.reshape(-1, 2) for grid in corners])
     centre, reach = points.mean(axis=0), np.ptp(points, axis=0).max() / 2
