@@ -57,6 +57,16 @@ def close(values: Array, radius: int) -> Array:
     return erode(dilate(values, radius), radius)
 
 
+def thin_lines(values: Array, radius: int) -> Array:
+    """The black top-hat: the depth of each dip that is at most 2 * radius wide.
+
+    It is 0 near the ends, where any hump of light would pass for the half of a dip.
+    """
+    depths: Array = close(values, radius) - values
+    depths[..., :radius] = depths[..., -radius:] = 0
+    return depths
+
+
 def smooth(values: Array) -> Array:
     """With the kernel [1, 2, 1] / 4."""
     padded = _pad(values, 1)

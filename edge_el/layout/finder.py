@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.layout.count.candidates import MAX_CELLS
 from edge_el.layout.count.choice import MIN_CONFIDENCE, GridFit, choose_counts
 from edge_el.layout.count.profiles import axis_profiles
 from edge_el.layout.filters import Array
@@ -63,7 +64,12 @@ def find_grids(pixels: NDArray[Any], shape: tuple[int, int] | None = None) -> li
     if min(pixels.shape) < _MIN_FRAME_SIDE:
         return []
     picture, shift = without_borders(pixels)
-    grids = _grids_of_best_segmentation(picture, shape)
+    # The counts are used only if they are needed, so that they do not move the corners.
+    grids = [] if shape and max(shape) > MAX_CELLS else _grids_of_best_segmentation(picture, None)
+    if shape and not (
+        grids and all(not one.doubt and (one.rows, one.cols) == shape for one in grids)
+    ):
+        grids = _grids_of_best_segmentation(picture, shape)
     return _in_reading_order([replace(grid, corners=grid.corners + shift) for grid in grids])
 
 
@@ -165,6 +171,8 @@ def _finish_module(
         doubt = messages.cut_off(found)
     elif lit_side:
         doubt = messages.light_beside(found, lit_side)
+    elif shape is None and (blank_side := surroundings.blank_side(boxes)):
+        doubt = messages.blank_row(found, blank_side)
     elif shape is not None and found != shape:
         doubt = messages.other_shape(found, shape)
     confidence = fit.confidence if confident else min(fit.confidence, _REFUTED_CONFIDENCE)

@@ -14,7 +14,7 @@ from edge_el.layout.count import fourier
 from edge_el.layout.count.profiles import Profile
 from edge_el.layout.filters import Array, sample, spans
 
-_MAX_CELLS = 48
+MAX_CELLS = 48  # along an axis, unless more are expected, as in a shingled string
 _MIN_PITCH = 9
 _ALWAYS_TRIED = {1, 2, 6}  # counts: a string, a strip, and the strings of most modules
 _BEST_COUNTS_TRIED = 5  # by each of the two Fourier scores
@@ -103,7 +103,8 @@ def whole_divisions(profile: Profile, expected: set[int]) -> list[Division]:
     """The likeliest whole numbers of cells between the module's ends, and the `expected` ones."""
     divisions = []
     axes = _even_axes(profile)
-    counts = np.arange(2, min(_MAX_CELLS, int(axes[0].length / _MIN_PITCH)) + 1)
+    most = max({MAX_CELLS} | expected)
+    counts = np.arange(2, min(most, int(axes[0].length / _MIN_PITCH)) + 1)
     scores = np.array([fourier.count_scores(axis.spectrum, counts) for axis in axes])
     strength, in_phase = scores[:, 0], scores[:, 1]
     best_axes = dict(zip(counts.tolist(), (strength + in_phase).argmax(0).tolist(), strict=True))
@@ -119,7 +120,7 @@ def whole_divisions(profile: Profile, expected: set[int]) -> list[Division]:
         divisions += [
             axes[k].divide(count) for k in sorted(tried) if axes[k].length >= count * _MIN_PITCH
         ]
-    return [division for division in divisions if _has_even_cells(division)]
+    return [one for one in divisions if len(one.cells) <= most and _has_even_cells(one)]
 
 
 def partial_divisions(profile: Profile) -> list[Division]:
@@ -137,13 +138,13 @@ def partial_divisions(profile: Profile) -> list[Division]:
             first = phase - pitch * (phase > 0.88 * pitch)
             count = int((size - first) / pitch + 0.12)
             key = (count, round(first / 3), round(pitch))
-            if not 0 < count <= _MAX_CELLS or key in seen:
+            if not 0 < count <= MAX_CELLS or key in seen:
                 continue
             seen.add(key)
             low, high = whole.to_view(np.array([first, first + count * pitch])).tolist()
             inside = (whole.skipped[:, 0] > low) & (whole.skipped[:, 1] < high)
             divisions.append(_EvenAxis(profile, whole.skipped[inside], (low, high)).divide(count))
-    return [division for division in divisions if _has_even_cells(division)]
+    return [one for one in divisions if len(one.cells) <= MAX_CELLS and _has_even_cells(one)]
 
 
 def _even_axes(profile: Profile) -> list[_EvenAxis]:
@@ -180,4 +181,4 @@ def _with_dead_cells(cells: Array, width: float) -> tuple[Array, Array]:
 
 def _has_even_cells(division: Division) -> bool:
     widths = [stop - start for start, stop in division.cells.tolist()]
-    return len(widths) <= _MAX_CELLS and bool(min(widths) > max(0.5 * max(widths), 6))
+    return bool(min(widths) > max(0.5 * max(widths), 6))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from edge_el.layout.count.cell_pattern import ACROSS, fit_combs
-from edge_el.layout.filters import Array, close, column_means, sample
+from edge_el.layout.filters import Array, column_means, sample, thin_lines
 
 _DIRECTIONS = ("vertical", "horizontal")  # of the busbars that x crosses, and that y crosses
 _CELLS_AVERAGED = 24
@@ -24,7 +24,7 @@ def count_busbars(image: Array, boxes: Array, likely_axis: int | None) -> tuple[
     cells = cells[np.linspace(0, len(cells) - 1, min(len(cells), _CELLS_AVERAGED)).astype(int)]
     found = []
     for axis in (0, 1) if likely_axis is None else (likely_axis,):
-        depths = _thin_lines(image.T if axis else image, cells[:, ::-1] if axis else cells)
+        depths = _line_depths(image.T if axis else image, cells[:, ::-1] if axis else cells)
         size = len(depths)
         shift = size // 100 * (len(cells) < 5)  # the edges of a few cells may lie unevenly
         shifts = shift * np.arange(-2, 3)[:, None]
@@ -37,7 +37,7 @@ def count_busbars(image: Array, boxes: Array, likely_axis: int | None) -> tuple[
     return max(found)[1:] if found else (0, None)
 
 
-def _thin_lines(image: Array, cells: Array) -> Array:
+def _line_depths(image: Array, cells: Array) -> Array:
     """(cell width,): the depth of upright lines across the mean of these (n, 2, 2) cells.
 
     The wide sag in brightness between two busbars does not count as a line.
@@ -53,6 +53,4 @@ def _thin_lines(image: Array, cells: Array) -> Array:
         profiles.append(sample(column_means(rows[:, start : max(int(right), start) + 2]), places))
     logs = np.log(np.mean(profiles, axis=0) + 0.05)
     radius = max(round(0.025 * size), 1 + (size > 40))
-    depths: Array = close(logs, radius) - logs
-    depths[:radius] = depths[-radius:] = 0  # the gaps
-    return depths
+    return thin_lines(logs, radius)

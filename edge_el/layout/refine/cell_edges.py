@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from edge_el.layout.count.candidates import Division
-from edge_el.layout.filters import Array, column_means
+from edge_el.layout.filters import Array, column_means, smooth
 
 _CROP_MARGIN = 0.013  # of a cell: the dark border in the crops that the classifier learnt from
 _BLUR = 1.0  # pixels that the lens and the warp add to each side of a thin gap
 _CUT_CORNER = 0.18  # of a cell: the furthest that one reaches along a side
 _SEARCH = 0.013  # of a cell: how far from its border the darkest point of a gap is looked for
+_END_SEARCH = 0.12  # of a cell: how far from where the light ends the outermost edge may lie
+_END_SIGMA = 0.04  # of a cell: how far from its expected place it usually does
 _MAX_STRAY = 0.015  # of a cell: an edge further from those of its row or column is a crack
 
 
@@ -37,9 +39,13 @@ def _sides(bands: Array, division: Division, side: float) -> Array:
 
     Thin gaps are split down the middle; wide ones leave a small margin.
     """
-    edges, clear = _edges(bands, division.cells, side)
+    cells = division.cells.copy()
+    length, mean = bands.shape[1], column_means(bands)
+    cells[0, 0] = _outermost_edge(mean, cells, side)
+    cells[-1, 1] = length - _outermost_edge(mean[::-1], length - cells[::-1, ::-1], side)
+    edges, clear = _edges(bands, cells, side)
     clear &= division.lit[:, None]
-    usual = _median_of_valid(edges, clear, division.cells)
+    usual = _median_of_valid(edges, clear, cells)
     edges = np.where(clear & (np.abs(edges - usual) < _MAX_STRAY * side + 1), edges, usual)
 
     margin = _CROP_MARGIN * side
@@ -51,6 +57,26 @@ def _sides(bands: Array, division: Division, side: float) -> Array:
     edges[:, 0, 0] -= outer
     edges[:, -1, 1] += outer
     return edges
+
+
+def _outermost_edge(profile: Array, cells: Array, side: float) -> float:
+    """Where the first of the (n, 2) `cells` starts, in pixels of the brightness `profile`.
+
+    A lit backsheet makes a second step outside the cells, and the light may seem to start at
+    either. The cell's is the steepest rise near where cells of the usual width would have it.
+    Squaring favours the brighter step even under a tone curve, and the running maximum hides the
+    rise after a busbar.
+    """
+    widths = cells[:, 1] - cells[:, 0]
+    expected = cells[0, 1] - np.median(widths[1:-1]) if len(cells) > 2 else cells[0, 0]
+    reach = max(min(_END_SEARCH * side, 0.3 * widths[0]), 3)
+    places = np.arange(round(cells[0, 0] - reach / 2), round(cells[0, 0] + reach) + 2)
+    light = profile.take(places, mode="clip")
+    darkest = light[places <= cells[0, 0] + 1].argmin()  # beyond it lie rails and neighbours
+    light[:darkest] = light[darkest]
+    rises = smooth(np.diff(np.maximum.accumulate(light) ** 2))
+    rises *= np.exp(-0.5 * ((places[1:] - expected) / max(_END_SIGMA * side, 2)) ** 2)
+    return float(places[1 + rises.argmax()] if rises.max() > 1e-3 else cells[0, 0])
 
 
 def _edges(bands: Array, cells: Array, side: float) -> tuple[Array, Array]:

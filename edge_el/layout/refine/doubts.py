@@ -59,6 +59,13 @@ def light_beside(found: Shape, side: str) -> str:
     )
 
 
+def blank_row(found: Shape, side: str) -> str:
+    return (
+        f"the outermost of the {_text(found)} cells at the {side} show no busbars or gaps, and may "
+        "be a glow or dead cells; set the layout (ROWSxCOLS)"
+    )
+
+
 def other_shape(found: Shape, expected: Shape) -> str:
     seen = _text(found)
     mismatch = f"the frame shows {seen} cells, but the layout is {_text(expected)}"

@@ -1,8 +1,8 @@
 """Notice a lit, cell-sized area that a grid has left out beside it.
 
-In a frame without a margin, step 1 can take a dim cell for the background, and the cell then has a
-brightness of 0 in every later step. So this file reads the frame's own values, and compares the
-area with whatever else lies around the grid. Sides and boxes are as in `step9_surroundings`.
+In a frame without a margin, a dim cell can be taken for the background, and then has a brightness
+of 0 in the view. So this file reads the frame's own values, and compares the area with whatever
+else lies around the grid. Rows, boxes and places are as in `side.py`.
 """
 
 from __future__ import annotations
@@ -11,10 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_el.layout.filters import Array, close, correlation, smooth
-from edge_el.layout.geometry import View
+from edge_el.layout.filters import Array, correlation, smooth, thin_lines
+from edge_el.layout.refine.side import Side
 
-# Places in a cell, as shares of it. "Outwards" is away from the grid, "sideways" along its side.
 _SPOTS = np.linspace(0.12, 0.88, 7)
 _JUST_OUTSIDE = np.array([0.12, 0.2, 0.28])
 _PATTERN = np.linspace(0.06, 0.94, 128)
@@ -40,22 +39,19 @@ class LeftoverLight:
     cell_sized: bool = False  # it is lit, and starts and ends where cells would
 
 
-def leftover_light(
-    pixels: Array, view: View, boxes: Array, next_row: Array, axis: int, end: int, black: float
-) -> LeftoverLight:
-    """Judge the (cells, 2, 2) `next_row` at one side of the grid. `black` is that of step 1."""
-    reader = _Reader(pixels, view, axis, end)
-    spots = reader.values(next_row, _SPOTS, _SPOTS)
+def leftover_light(side: Side, boxes: Array, black: float) -> LeftoverLight:
+    """Judge the next row beyond the grid's `boxes`. `black` is that of `LitPieces`."""
+    next_row, rows = side.next_row(boxes), side.rows(boxes)
+    spots = side.values(next_row, _SPOTS, _SPOTS)
     in_frame = np.flatnonzero(np.isfinite(spots).mean(axis=(1, 2)) >= _MIN_IN_FRAME)
     if not len(in_frame):
         return LeftoverLight()
-    rows = (boxes if axis else boxes.transpose(1, 0, 2, 3))[:: 1 if end else -1]  # outwards
-    typical = _quantile(reader.values(rows.reshape(-1, 2, 2), _SPOTS[1::2], _SPOTS[1::2]), 0.75)
+    typical = _quantile(side.values(rows.reshape(-1, 2, 2), _SPOTS[1::2], _SPOTS[1::2]), 0.75)
     # Beyond both ends of the row, and beyond the far side of the grid.
     around = (
-        reader.values(next_row[:1], _SPOTS, -_JUST_OUTSIDE),
-        reader.values(next_row[-1:], _SPOTS, 1 + _JUST_OUTSIDE),
-        reader.values(rows[0], -_JUST_OUTSIDE, _SPOTS),
+        side.values(next_row[:1], _SPOTS, -_JUST_OUTSIDE),
+        side.values(next_row[-1:], _SPOTS, 1 + _JUST_OUTSIDE),
+        side.values(rows[0], -_JUST_OUTSIDE, _SPOTS),
     )
     backgrounds = [_quantile(one, 0.5) for one in around if np.isfinite(one).mean() > 0.3]
     darkest, brightest = min(backgrounds, default=0.0), max(backgrounds, default=0.0)
@@ -76,45 +72,23 @@ def leftover_light(
         if light > least and even and no_gap:
             lit[index] = median
     brighter_first = sorted(lit, key=lit.__getitem__, reverse=True)[:_MAX_CELLS_COMPARED]
-    alike = [_same_pattern(reader, next_row[[k]], rows[-1, [k]]) for k in brighter_first]
+    alike = [_same_pattern(side, next_row[[k]], rows[-1, [k]]) for k in brighter_first]
     # A rail or a seam can look like the lines of one cell, which is enough for a doubt only.
     return LeftoverLight(
         any(alike) and np.mean(alike).item() >= 0.5,
         any(alike)
         or any(
             lit[k] - brightest > _MIN_LIGHT * full
-            and _ends_like_cells(reader, next_row[[k]], (lit[k] + brightest) / 2)
+            and _ends_like_cells(side, next_row[[k]], (lit[k] + brightest) / 2)
             for k in brighter_first
         ),
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Reader:
-    """Reads the frame within boxes, in directions that are the same for each side of a grid."""
-
-    pixels: Array
-    view: View
-    axis: int
-    end: int
-
-    def values(self, boxes: Array, outwards: Array, sideways: Array) -> Array:
-        """(boxes, outwards, sideways): the nearest pixel to each place; NaN outside the frame."""
-        shares = (outwards if self.end else 1 - outwards)[:, None], sideways[None, :]
-        x, y = (
-            boxes[:, k, :1, None] + np.diff(boxes[:, k, None]) * shares[k != self.axis]
-            for k in (0, 1)
-        )
-        at = np.floor(self.view.to_frame(x, y)).astype(np.intp)
-        inside = np.clip(at, 0, np.subtract(self.pixels.shape[::-1], 1))
-        values = self.pixels[inside[..., 1], inside[..., 0]]
-        return np.where((inside == at).all(axis=-1), values, np.nan).astype(np.float64)
-
-
-def _same_pattern(reader: _Reader, box: Array, cell: Array) -> bool:
+def _same_pattern(side: Side, box: Array, cell: Array) -> bool:
     """Whether the lines of `cell`, such as its busbars, are also in `box`. Both are (1, 2, 2)."""
     for places, averaged in (((_PATTERN, _PATTERN_LINES), 1), ((_PATTERN_LINES, _PATTERN), 0)):
-        found, own = (_lines(reader.values(one, *places)[0], averaged) for one in (box, cell))
+        found, own = (_lines(side.values(one, *places)[0], averaged) for one in (box, cell))
         if not found.std() > _MIN_PATTERN_STRENGTH * own.std():
             continue
         shifts = range(-_MAX_PATTERN_SHIFT, _MAX_PATTERN_SHIFT + 1)
@@ -127,16 +101,15 @@ def _lines(values: Array, averaged: int) -> Array:
     """The depth of the thin dark lines in a picture's mean along one axis, in the frame's units."""
     filled = np.where(np.isfinite(values), values, _quantile(values, 0.5))
     profile = smooth(filled.mean(axis=averaged))
-    result: Array = close(profile, len(profile) // 16) - profile
-    return result
+    return thin_lines(profile, len(profile) // 16)
 
 
-def _ends_like_cells(reader: _Reader, box: Array, threshold: float) -> bool:
+def _ends_like_cells(side: Side, box: Array, threshold: float) -> bool:
     """Whether the light stops, or the frame does, a whole number of cells out from the grid."""
     for count in range(1, _MAX_ROWS + 1):
         before, after = (
-            _quantile(reader.values(box, count + side * _JUST_OUTSIDE[:2], _SPOTS), 0.5)
-            for side in (-1, 1)
+            _quantile(side.values(box, count + sign * _JUST_OUTSIDE[:2], _SPOTS), 0.5)
+            for sign in (-1, 1)
         )
         if not before > threshold:
             return False

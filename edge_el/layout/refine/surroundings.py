@@ -1,31 +1,42 @@
 """Look beyond a grid's sides for cells that were too dim, too few or too cut off.
 
-`boxes` are (rows, cols, 2, 2), from `cell_boxes`. A side of the grid is an `axis` (0 for left and
-right, 1 for top and bottom) and an `end` (0 for the first, -1 for the last). A "row" here is a line
-of cells along any side.
+A glow can be as bright as a dim cell, so light alone makes no cell: the grid's lines must go on.
+Rows, boxes and places are as in `side.py`.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from edge_el.layout.filters import Array, correlation, line_depths, smooth
-from edge_el.layout.geometry import Patch, View
+from edge_el.layout.filters import Array, smooth, thin_lines
+from edge_el.layout.geometry import View
 from edge_el.layout.locate.lit_areas import LitPieces
-from edge_el.layout.refine.leftover_light import LeftoverLight, leftover_light
+from edge_el.layout.refine.leftover_light import leftover_light
+from edge_el.layout.refine.side import SIDES, Side
 
+# These limits were chosen on simulated frames.
 _MAX_ADDED_ROWS = 4  # on each side
-_SIDES = {"left": (0, 0), "right": (0, -1), "top": (1, 0), "bottom": (1, -1)}
 _LIT, _FULLY_LIT = 0.4, 0.6  # brightness
-_MAX_DEAD_BRIGHTNESS = 0.3
+_MAX_DEAD_BRIGHTNESS = 0.45  # glare and a tone curve lift it
 _MAX_DEAD_OVERHANG = 0.15  # of a cell, beyond the frame
 _MAX_RIM_BRIGHTNESS = 0.92  # of the cell just inside it
 _FAINTEST_CELL = 0.035  # of a typical cell's light
-_PEDESTAL = 0.2  # keeps lines that are darker than the frame's black
-_STRIPES = np.array([(0.06, 0.22), (0.25, 0.5), (0.55, 0.85)])  # how far into the next row
-_SPOTS = np.reshape(np.meshgrid(*[(0.14, 0.38, 0.62, 0.86)] * 2), (2, -1))  # x and y in a cell
+_FAINTEST_LINES = 0.02  # of their depth in the row before; a glow carries less of them outwards
+_MIN_LINE_MATCH = 0.2  # correlation
+_STRIPES = np.array([(0.06, 0.22), (0.25, 0.5), (0.55, 0.85), (-0.8, -0.2)])  # outwards
+_STRIPE_PLACES = np.linspace(_STRIPES[:, 0], _STRIPES[:, 1], 10).T.ravel()
+_SPOTS = np.array([0.14, 0.38, 0.62, 0.86])
+
+
+class _Lines(NamedTuple):
+    """Each is (3,), for a near, a middle and a far stripe of a row. Off the frame, 0, 0 and NaN."""
+
+    match: Array  # the correlation of its lines with those of the row before
+    depth: Array  # how deep they are against those, which is its own share of that row's light
+    level: Array  # its brightness, glow included
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,15 +77,30 @@ class Surroundings:
         """
         unexplained = None
         lone_cell = boxes.shape[:2] == (1, 1)  # it may be shown with parts of its neighbours
-        for side, (axis, end) in _SIDES.items():
+        for name, side in self._sides().items():
             for _ in range(_MAX_ADDED_ROWS):
-                if lone_cell or not self._next_row_holds_cells(boxes, axis, end):
-                    light = self._leftover_light(boxes, axis, end)
+                levels = self._spot_brightness(side, side.next_row(boxes))
+                if self._has_true_black and np.median(levels, axis=(1, 2)).max() < _FAINTEST_CELL:
+                    break
+                if lone_cell or not self._next_row_holds_cells(side, boxes, levels):
+                    light = leftover_light(side, boxes, self.lit.black)
                     if not light.shows_cells:
-                        unexplained = side if light.cell_sized else unexplained
+                        unexplained = name if light.cell_sized else unexplained
                         break
-                boxes = _extended(boxes, axis, end, 1)
+                boxes = side.extended(boxes)
         return boxes, unexplained
+
+    def blank_side(self, boxes: Array) -> str | None:
+        """A side whose whole outermost row is dim and shows none of the grid's lines."""
+        for name, side in self._sides().items():
+            rows = side.rows(boxes)
+            if min(rows.shape[:2]) < 3:  # too few lines to go by
+                continue
+            if np.median(self._spot_brightness(side, rows[-1]), axis=(1, 2)).max() < _FULLY_LIT:
+                lines = self._lines(side, rows[-1])
+                if (lines.match[1:] < _MIN_LINE_MATCH).all() or lines.depth[2] < _FAINTEST_LINES:
+                    return name
+        return None
 
     def with_dead_strings(self, boxes: Array, shape: tuple[int, int]) -> Array:
         """Make up `shape` with dark strings at the edges, where the frame has room for them."""
@@ -83,17 +109,19 @@ class Surroundings:
         count, wanted = int(missing[axis]), shape[1 - axis]
         if missing[1 - axis] or not 0 < count <= wanted / 2 or wanted > shape[axis]:
             return boxes
+        first, last = (Side(self.pixels, self.view, axis, end) for end in (0, -1))
         best, best_score = boxes, -np.inf
         for before in range(count + 1):
-            extended = _extended(_extended(boxes, axis, 0, before), axis, -1, count - before)
+            extended = last.extended(first.extended(boxes, before), count - before)
             added = np.delete(extended, np.arange(before, before + wanted - count), axis=1 - axis)
-            has_room = self.overhang(added) <= _MAX_DEAD_OVERHANG
-            if not has_room or np.median(self._spot_brightness(added)) > _MAX_DEAD_BRIGHTNESS:
+            brightness = np.median(self._spot_brightness(first, added.reshape(-1, 2, 2)))
+            if self.overhang(added) > _MAX_DEAD_OVERHANG or brightness > _MAX_DEAD_BRIGHTNESS:
                 continue
-            # Faint lines tell the side; failing that, modules lie near the middle of a frame.
+            # Faint lines tell the side, dark or on a lit backsheet bright. Failing that, modules
+            # lie near the middle of a frame.
             score = sum(
-                max(self._line_match(boxes, axis, end)[0][1:].mean() - 0.25, 0)
-                for end, rows in ((0, before), (-1, count - before))
+                max(abs(self._lines(side, side.next_row(boxes)).match[1:].mean()) - 0.25, 0)
+                for side, rows in ((first, before), (last, count - before))
                 if rows
             )
             score -= 0.1 * (0 < before < count)  # one bypass diode darkens adjacent strings
@@ -103,95 +131,71 @@ class Surroundings:
                 best, best_score = extended, score
         return best
 
-    def _leftover_light(self, boxes: Array, axis: int, end: int) -> LeftoverLight:
-        row = _next_row(boxes, axis, end)
-        return leftover_light(self.pixels, self.view, boxes, row, axis, end, self.lit.black)
+    @property
+    def _has_true_black(self) -> bool:
+        """In a frame without a margin, what was taken for black may be the dim cells themselves."""
+        return self.lit.black < 0.12 * self.lit.level
 
-    def _spot_brightness(self, boxes: Array) -> Array:
-        """(..., 16): the brightness at 4x4 spots in each box, row by row; 0 outside the frame."""
-        spots = boxes[..., :1] + (boxes[..., 1:] - boxes[..., :1]) * _SPOTS
-        at = np.floor(self.view.to_frame(spots[..., 0, :], spots[..., 1, :])).astype(np.intp)
-        inside = np.clip(at, 0, np.subtract(self.pixels.shape[::-1], 1))
-        values = np.nan_to_num(self.pixels[inside[..., 1], inside[..., 0]].astype(np.float32))
-        levels = (values - self.lit.black) / (self.lit.level - self.lit.black)
-        result: Array = levels * (inside == at).all(axis=-1)
-        return result
+    def _sides(self) -> dict[str, Side]:
+        return {name: Side(self.pixels, self.view, *place) for name, place in SIDES.items()}
 
-    def _next_row_holds_cells(self, boxes: Array, axis: int, end: int) -> bool:
-        """Bright cells show by their light, and dim ones by the grid's lines going on."""
-        levels = self._spot_brightness(_next_row(boxes, axis, end))
-        dimmest = np.sort(levels)[:, 2]  # of each cell, but for two spots
+    def _brightness(self, values: Array) -> Array:
+        return (values - self.lit.black) / (self.lit.level - self.lit.black)
+
+    def _spot_brightness(self, side: Side, row: Array) -> Array:
+        """(cells, 4 outwards, 4 sideways); 0 outside the frame."""
+        levels = self._brightness(side.values(row, _SPOTS, _SPOTS))
+        return np.where(np.isfinite(levels), levels, 0)
+
+    def _next_row_holds_cells(self, side: Side, boxes: Array, levels: Array) -> bool:
+        """`levels` is that row's `_spot_brightness`."""
+        dimmest = np.sort(levels.reshape(len(levels), -1))[:, 2]  # of each cell, but for two spots
         lit = dimmest > _LIT
         if 0 < lit.sum() <= len(lit) / 3 and np.median(levels) < 0.2:  # a row that is mostly dead
             return True
-        filled = levels[dimmest > _FULLY_LIT]
-        if len(filled) and filled.std() > 0.01:  # as bright as a cell, and no blank page
-            return True
-        spots = levels.reshape(-1, 4, 4).mean(axis=(0, 2 if axis else 1))[:: 1 if end else -1]
-        # In a frame without a margin, what was taken for black may be the dim cells themselves.
-        true_black = self.lit.black < 0.12 * self.lit.level
-        if not spots[0] or (true_black and spots[0] < _FAINTEST_CELL):
+        nearest = levels[:, 0].mean()
+        if not nearest:
             return False
-        match, level = self._line_match(boxes, axis, end)
+        match, depth, level = self._lines(side, side.next_row(boxes))
         in_frame = ~np.isnan(level)
-        # A glow has no lines far out, and a neighbour starts only after a dark gap.
-        if in_frame.all() and len(lit) > 3:
-            lines_go_on = match[1:].mean() > 0.35 and match.min() > 0.2
-            return bool(lines_go_on and level.max() - level[0] < 0.03 + 0.4 * level.max())
-        if not in_frame[0] or match[in_frame].min() < 0.5:
+        if not in_frame[0] or depth[in_frame].min() < _FAINTEST_LINES:
             return False
-        level = level[in_frame]
+        if dimmest.max() > _FULLY_LIT and match[in_frame].min() > _MIN_LINE_MATCH:
+            return True
+        if self._has_true_black and nearest < _FAINTEST_CELL:
+            return False
+        # A neighbour starts only after a dark gap.
+        if in_frame.all() and len(lit) > 3:
+            lines_go_on = match[1:].mean() > 0.35 and match.min() > _MIN_LINE_MATCH
+            return bool(lines_go_on and level.max() - level[0] < 0.03 + 0.4 * level.max())
+        level, least = level[in_frame], _FAINTEST_CELL if in_frame.all() and len(lit) > 1 else 0.3
         even = level.min() > 0.55 * level.max()
-        return bool(
-            even and level.min() > (_FAINTEST_CELL if in_frame.all() and len(lit) > 1 else 0.3)
-        )
+        return bool(even and match[in_frame].min() >= 0.5 and level.min() > least)
 
-    def _line_match(self, boxes: Array, axis: int, end: int) -> tuple[Array, Array]:
-        """For each of _STRIPES in the next row: how well the grid's lines go on, and the light.
+    def _lines(self, side: Side, row: Array) -> _Lines:
+        """How far the gaps and busbars of the row before go on into this (cells, 2, 2) `row`.
 
-        The first is a correlation with the lines of the last row. The second is a brightness, and
-        is NaN for a stripe outside the frame.
+        Each stripe is averaged outwards into a profile, and a black top-hat leaves its thin dark
+        lines. Their regression on those of the row before gives `depth`. A glow adds light but no
+        lines, so it changes neither that nor `match`.
         """
-        row = _next_row(boxes, axis, end)
-        near, far = row[:, axis].mean(axis=0)[:: 1 if end else -1]
-        along = np.arange(row[0, 1 - axis, 0] + 2, row[-1, 1 - axis, 1] - 2)
-        stripes = np.vstack([_STRIPES, (-0.8, -0.2)])
-        across = near + (far - near) * np.linspace(stripes[:, 0], stripes[:, 1], 8).T.ravel()
-        x, y = (along, across) if axis else (across, along)
-        reach = self.view.to_frame(*np.meshgrid(x[:: len(x) // 8 + 1], y[:: len(y) // 8 + 1]))
-        factor = max(round(self.view.step * self.view.plane.scale), 1)
-        margin = factor * (len(along) / 7 + abs(far - near))
-        box = np.array([reach.min(axis=(0, 1)) - margin, reach.max(axis=(0, 1)) + margin])
-        below_black = self.lit.black - _PEDESTAL * (self.lit.level - self.lit.black)
-        patch = Patch.cut(self.pixels, box, factor, below_black, self.lit.level)
-        picture = patch.warp(self.view.plane, self.view.to_plane(x, 0), self.view.to_plane(y, 1))
-        picture = (picture if axis else picture.T).reshape(len(stripes), -1, len(along))
-        in_frame = ~np.isnan(picture)
-        profiles = np.fmax(picture, 0).sum(axis=1) / np.maximum(in_frame.sum(axis=1), 1)
-        depths = line_depths(smooth(profiles), max(len(along) // 80, 4))
-        match, level = np.zeros(len(_STRIPES)), np.full(len(_STRIPES), np.nan)
-        for index, known in enumerate(in_frame[:-1].sum(axis=1) >= 3):
+        box = row.mean(axis=0, keepdims=True)
+        box[0, 1 - side.axis] = row[0, 1 - side.axis, 0], row[-1, 1 - side.axis, 1]
+        length = max(int(np.ptp(box[0, 1 - side.axis])), 16)
+        values = side.values(box, _STRIPE_PLACES, np.linspace(0, 1, length))
+        values = values.reshape(len(_STRIPES), -1, length)
+        in_frame = np.isfinite(values)
+        values[~in_frame] = 0
+        counts = in_frame.sum(axis=1)
+        profiles = smooth(values.sum(axis=1) / np.maximum(counts, 1))
+        depths = thin_lines(profiles, max(length // 80, 4))
+        lines = _Lines(np.zeros(3), np.zeros(3), np.full(3, np.nan))
+        for index, known in enumerate((counts[:-1] >= 3) & (counts[-1] >= 3)):
             if known.mean() > 0.3:
-                match[index] = correlation(depths[index, known], depths[-1, known])
-                level[index] = profiles[index, known].mean() * (1 + _PEDESTAL) - _PEDESTAL
-        return match, level
-
-
-def _next_row(boxes: Array, axis: int, end: int) -> Array:
-    """(cells, 2, 2): the row at this side, moved outwards by the pitch of the cells."""
-    lines = boxes if axis else boxes.transpose(1, 0, 2, 3)
-    starts = lines[:, :, axis, 0].mean(axis=1)
-    pitch = np.diff(lines[:, :, axis]).mean()
-    if len(starts) > 1:
-        pitch = np.sort(np.diff(starts))[(len(starts) - 2) // 2]
-    row: Array = lines[end].copy()
-    row[:, axis] += pitch if end else -pitch
-    return row
-
-
-def _extended(boxes: Array, axis: int, end: int, count: int) -> Array:
-    """The boxes with `count` more rows at this side."""
-    for _ in range(count):
-        row = np.expand_dims(_next_row(boxes, axis, end), 1 - axis)
-        boxes = np.concatenate([boxes, row] if end else [row, boxes], axis=1 - axis)
-    return boxes
+                own, before = (one - one.mean() for one in depths[[index, -1]][:, known])
+                lines.match[index] = (
+                    own @ before / (np.sqrt((own @ own) * (before @ before)) + 1e-30)
+                )
+                lines.depth[index] = own @ before / (before @ before + 1e-30)
+                lines.level[index] = self._brightness(profiles[index, known].mean())
+        return lines

@@ -27,7 +27,7 @@ def module_design(rng: Random, kind: str, cuts: int, black_corners: bool) -> Cel
 
     `kind` is one of the simulator's, "narrow cells" for the hand-tabbed ones of small panels, or
     "shingled".
-   
+
     """
     shape = (_WIDTH // cuts, _WIDTH)
     if kind == "shingled" and rng.random() < 0.6:  # the overlap hides their one busbar

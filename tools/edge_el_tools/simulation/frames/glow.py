@@ -47,7 +47,9 @@ def with_glare(image: Image, side: int, rng: Random) -> Image:
     room = np.exp(0.3 * clouds(small.shape, 2 * cell, rng))
     for _ in range(rng.integers(8)):
         first = rng.uniform(-0.2, 1, 2) * size
-        last = first + rng.permutation([rng.uniform(0.2, 1) * size.max(), between(rng, 1, 3 * cell)])
+        last = first + rng.permutation(
+            [rng.uniform(0.2, 1) * size.max(), between(rng, 1, 3 * cell)]
+        )
         room_part = first.astype(int).tolist(), last.astype(int).tolist()
         cv2.rectangle(room, room_part[0], room_part[1], rng.uniform(0, 2.5), -1)
     behind_module = (3 * _spread(small, 0.3 * cell)).clip(0, 1)

@@ -19,11 +19,15 @@ from edge_el.layout.geometry import View
 from edge_el.layout.locate.borders import without_borders
 from edge_el.layout.locate.lit_areas import LitPieces, segmentations
 from edge_el.layout.locate.straighten import straightened_view
-from edge_el_tools.simulation.frames.retouching import retouched, small_and_soft
+from edge_el_tools.simulation.frames.retouching import out_of_focus, retouched, small_and_soft
 from edge_el_tools.simulation.frames.scenes import Scene, random_scene, scene_without_cells
 from edge_el_tools.simulation.textures import Image
 
-_SOFT_SEEDS = range(6000, 6600)  # blurred modules, which are easily taken for one cell
+_SPECIAL_SHARES = {"no cells": 0.06, "soft": 0.08, "out of focus": 0.05, "paired halves": 0.07}
+_SPECIAL_SHARES |= {"shingled": 0.04, "none": 0.7}
+_BLURS = {"soft": small_and_soft, "out of focus": out_of_focus}  # easily taken for one cell
+_BLURRED_KINDS = ("full cells", "full cells", "full cells", "half-cut", "strip")
+_GLOW_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +39,15 @@ class Example:
 
 def scene_of(seed: int) -> Scene:
     """Wholly simulated: the weights must be free for commercial use, which real cells are not."""
-    if seed in _SOFT_SEEDS:
-        kind = ("full cells", "full cells", "half-cut", "full cells", "strip")[seed % 5]
-        return retouched(small_and_soft(random_scene(seed, kind=kind), seed), seed, seed % 2)
-    if seed % 12 == 0:
-        return scene_without_cells(seed // 12)
-    scene = random_scene(seed)
+    rng = np.random.default_rng([seed, 6])
+    special = rng.choice(list(_SPECIAL_SHARES), p=list(_SPECIAL_SHARES.values()))
+    if special == "no cells":
+        return scene_without_cells(seed)
+    if special in _BLURS:
+        scene = random_scene(seed, kind=str(rng.choice(_BLURRED_KINDS)))
+        return retouched(_BLURS[special](scene, seed), seed, seed % 2)
+    kind = None if special == "none" else str(special)
+    scene = random_scene(seed, kind=kind, glow=rng.random() < _GLOW_SHARE)
     return retouched(scene, seed, seed % 3) if seed % 3 else scene
 
 
@@ -71,7 +78,11 @@ def _example(scene: Scene, points: Image, lit: LitPieces) -> Example | None:
     view = straightened_view(scene.pixels, points, lit)
     if view is None or (profiles := axis_profiles(view.image)) is None:
         return None
-    divisions = [whole_divisions(one, set()) + partial_divisions(one) for one in profiles]
+    given = scene.corners[0].shape[1::-1] if "shingled" in scene.traits else (1, 1)
+    divisions = [
+        whole_divisions(one, {count}) + partial_divisions(one)
+        for one, count in zip(profiles, given, strict=True)
+    ]
     if not all(divisions):
         return None
     axes = list(map(axis_features, profiles, divisions))
