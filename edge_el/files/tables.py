@@ -30,6 +30,7 @@ class Table:
     separator: str
     columns: tuple[str, ...]  # as `column_key` spells them
     rows: list[Row] = field(default_factory=list)
+    headings: tuple[str, ...] = ()  # `columns`, before any was known by another of its names
     _marks: dict[str | None, set[str]] = field(default_factory=dict, repr=False)
 
     def __iter__(self) -> Iterator[Row]:
@@ -106,7 +107,7 @@ def read_table(path: Path, required_columns: Sequence[str | tuple[str, ...]]) ->
         columns[columns.index(next(name for name in names if name in columns))] = names[0]
     if twice := next((name for name in columns if name and columns.count(name) > 1), None):
         raise line_error(path, start + 1, f"two columns are called {twice}; rename one")
-    table = Table(path, separator, tuple(columns))
+    table = Table(path, separator, tuple(columns), headings=tuple(header))
     for line, fields in _records(path, lines, start + 1, separator):
         is_comment = len(fields) == 1 < len(columns) and fields[0].startswith("#")
         if is_comment or all(
@@ -174,7 +175,7 @@ def _find_header(
             if (found, len(columns) > 1) > (closest[0], len(closest[2]) > 1):
                 closest = (found, index, columns)
     _, index, columns = closest
-    missing = [" or ".join(names) for names in wanted if not set(names) & set(columns)]
+    missing = [" or ".join(names[:4]) for names in wanted if not set(names) & set(columns)]
     seen = ", ".join(columns)[:200]
     raise line_error(path, index + 1, f"no column called {'; '.join(missing)} (found: {seen})")
 

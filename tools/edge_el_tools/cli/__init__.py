@@ -18,6 +18,7 @@ _COMMANDS = {
     "evaluate recipes": "measure how recipes judge sound and faulty modules",
     "evaluate tiles": "measure the joining of tiles, on cut frames and simulated rigs",
     "evaluate thermal": "measure a thermal model",
+    "sets": "build the sets of whole modules that edge-el qualify measures",
     "regrade": "show what another station file would have done to saved parts",
     "tune": "choose the defect-pixel threshold from your own masks",
     "bench": "time each stage, beside the papers' methods taken literally",

@@ -37,7 +37,9 @@ def write_set(folder: Path, modules: Iterable[KnownModule]) -> int:
             path = folder / f"{one.name}.png"
             path.write_bytes(cv2.imencode(".png", one.picture)[1].tobytes())
         truth = "bad" if one.bad else "good"
-        rows.append([path.name, truth, " ".join(one.cells), " ".join(one.kinds), one.lot, one.part])
+        rows.append(
+            [path.name, truth, " ".join(one.cells), ", ".join(one.kinds), one.lot, one.part]
+        )
     with (folder / LABELS_FILE).open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([("image", "truth", "cells", "kinds", "lot", "part"), *rows])
     return len(rows)
