@@ -2,7 +2,7 @@ import json
 
 from edge_el_tools import cli
 from edge_el_tools.cli import evaluate_recipes
-from edge_el_tools.evaluation.recipes import shipped_recipes
+from edge_el_tools.cli.evaluate_recipes import shipped_recipes
 
 from edge_el.config import load_config
 from edge_el.config.recipe import CellLimits, ModuleLimits

@@ -15,13 +15,11 @@ from edge_el.grading.rules import cell_breaches
 from edge_el.inference.cell_model import CellSettings
 from edge_el.result import Cell
 from edge_el_tools.conversion.reject_score import (
-    FAULTY_CELLS,
-    MODULE_CELLS,
     sound_cells_by_module,
-    surely_defective,
 )
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.evaluation.cell_metrics import auc
+from edge_el_tools.sets.assembled import drawn_module
 
 _DRAWS = 100  # of each module
 _SCORES_ONLY = Recipe(
@@ -97,19 +95,6 @@ def module_figures(
 def fails_default_recipe(scores: NDArray[Any], limits: CellSettings | Reference) -> bool:
     judged = [Cell(0, 0, (), score, score >= limits.threshold) for score in scores.tolist()]
     return bool(cell_breaches(judged, _SCORES_ONLY, {"max_score": limits.reject_score}))
-
-
-def drawn_module(
-    cells: Sequence[LabelledCell], sound: Sequence[int], rng: np.random.Generator
-) -> tuple[list[int], list[int]]:
-    """A module of these sound cells, each once before any repeats; and it with three bad ones."""
-    module = rng.permutation(np.resize(rng.permutation(sound), MODULE_CELLS))
-    bad = surely_defective(cells)
-    alike = [index for index in bad if cells[index].wafer == cells[sound[0]].wafer] or bad
-    faulty = module.copy()
-    places = rng.choice(MODULE_CELLS, FAULTY_CELLS, replace=False)
-    faulty[places] = rng.choice(alike, FAULTY_CELLS, replace=len(alike) < FAULTY_CELLS)
-    return module.tolist(), faulty.tolist()
 
 
 def _rates(sound_fails: Sequence[bool], faulty_fails: Sequence[bool]) -> dict[str, int]:

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from edge_el.demo.simulated_module import assemble_module
 from edge_el.imaging.cells import MAX_CELL_SIDE, cut_cells
 from edge_el.inference.cell_model import CellModel
 from edge_el.inspector import Inspector
@@ -19,14 +18,13 @@ from edge_el.layout import find_grids
 from edge_el_tools.conversion.reject_score import MODULE_CELLS, sound_cells_by_module
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.cell_source import CellPixels
-from edge_el_tools.evaluation.cells.cell_figures import cell_figures, drawn_module
+from edge_el_tools.evaluation.cells.cell_figures import cell_figures
+from edge_el_tools.sets.assembled import SHAPE, assembled_modules, square, turned_frame
 from edge_el_tools.simulation.redrawing import find_busbars, with_other_busbars
 
-_SHAPE = (6, 10)
 _HALF_CELLS = 200
 _FRAMES_OF_A_MODULE = 5
 _MAX_MODULES = 20
-_MAX_TURN_DEGREES = 3
 
 Image = NDArray[Any]
 
@@ -54,7 +52,7 @@ def half_cell_figures(model: CellModel, cells: Sequence[LabelledCell]) -> dict[s
     rng = np.random.default_rng(0)
     sound = rng.permutation(np.concatenate(sound_cells_by_module(cells)))[:_HALF_CELLS]
     halves = []
-    for pixels in CellPixels([cells[index] for index in sound], _square):
+    for pixels in CellPixels([cells[index] for index in sound], square):
         upright = (pixels if find_busbars(pixels)[0] else pixels.T) / np.float32(255)
         redrawn = with_other_busbars(upright, rng, int(rng.integers(9, 17)))[0].T
         halves.append(redrawn[:, :: rng.choice([1, -1])][:, : MAX_CELL_SIDE // 2])
@@ -69,23 +67,12 @@ def inspected_module_figures(
     model: dict[str, str], cells: Sequence[LabelledCell]
 ) -> dict[str, Any]:
     """Drawn modules as frames, through the whole inspector with its default recipe."""
-    inspector = Inspector({"model": model}, layout=_SHAPE)
-    rng = np.random.default_rng(0)
+    inspector = Inspector({"model": model}, layout=SHAPE)
     verdicts: dict[str, Counter[str]] = {"sound": Counter(), "faulty": Counter()}
-    groups = sound_cells_by_module(cells)[:_MAX_MODULES]
-    for sound in _progress(groups * _FRAMES_OF_A_MODULE, "whole modules"):
-        modules = drawn_module(cells, sound, rng)
-        flips = rng.choice([1, -1], (MODULE_CELLS, 2))
-        for counts, module in zip(verdicts.values(), modules, strict=True):
-            images = CellPixels([cells[index] for index in module], _square)
-            flipped = [image[::y, ::x].copy() for image, (y, x) in zip(images, flips, strict=True)]
-            # Cells of another module had another exposure, which would give them away.
-            level = np.median([np.percentile(image[::4, ::4], 90) for image in flipped])
-            for place, index in enumerate(module):
-                if cells[index].group != cells[sound[0]].group:
-                    gain = level / max(np.percentile(flipped[place][::4, ::4], 90), 1)
-                    flipped[place] = cv2.convertScaleAbs(flipped[place], alpha=float(gain))
-            counts[inspector.inspect(_frame(flipped, rng))[0].verdict] += 1
+    pairs = _FRAMES_OF_A_MODULE * min(len(sound_cells_by_module(cells)), _MAX_MODULES)
+    for module in _progress(assembled_modules(cells, pairs), "whole modules"):
+        verdict = inspector.inspect(np.asarray(module.picture))[0].verdict
+        verdicts["faulty" if module.bad else "sound"][verdict] += 1
     return {
         kind: {verdict: counts[verdict] for verdict in ("pass", "fail", "error")}
         for kind, counts in verdicts.items()
@@ -98,8 +85,8 @@ def _cut_scores(model: CellModel, cells: Sequence[LabelledCell]) -> NDArray[Any]
     rng = np.random.default_rng(0)
     for members in _progress(list(_modules_of(cells)), "layout"):
         filled = [cells[index] for index in np.resize(members, MODULE_CELLS)]
-        frame = _frame(list(CellPixels(filled, _square)), rng)
-        grids = find_grids(frame, _SHAPE)
+        frame = turned_frame(list(CellPixels(filled, square)), rng)
+        grids = find_grids(frame, SHAPE)
         if len(grids) == 1 and not grids[0].doubt:
             cut = cut_cells(frame, grids[0])[: len(members)]
             scores[members] = model.run([cell.pixels for cell in cut]).scores
@@ -113,17 +100,6 @@ def _modules_of(cells: Sequence[LabelledCell]) -> Iterator[list[int]]:
     for members in groups.values():
         for first in range(0, len(members), MODULE_CELLS):
             yield members[first : first + MODULE_CELLS]
-
-
-def _frame(images: Sequence[Image], rng: np.random.Generator) -> Image:
-    turn = rng.uniform(-_MAX_TURN_DEGREES, _MAX_TURN_DEGREES)
-    return assemble_module(images, *_SHAPE, turn_degrees=turn)[0]
-
-
-def _square(pixels: Image) -> Image:
-    if pixels.dtype != np.uint8:
-        pixels = cv2.convertScaleAbs(pixels, alpha=250 / max(float(pixels.max()), 1e-9))
-    return cv2.resize(pixels, (MAX_CELL_SIDE, MAX_CELL_SIDE), interpolation=cv2.INTER_AREA)
 
 
 def _progress(items: Any, name: str) -> Any:
