@@ -100,7 +100,9 @@ def run(args: argparse.Namespace) -> int:
         return read_part(path) if os.path.isdir(path) else read_frame(path)
 
     def each(work: Callable[[Any], Any], items: Sequence[Any], name: str) -> Iterator[Any]:
-        with closing(in_order(work, items, inspector.config.model.threads, _is_typical)) as answers:
+        with closing(
+            in_order(work, items, inspector.config.model.threads, is_typical=_is_typical)
+        ) as answers:
             yield from tqdm(answers, name, len(items), False, delay=1, disable=None)
 
     bench = Bench(inspector, read, key, illustrate=bool(args.report))

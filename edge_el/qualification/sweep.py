@@ -45,11 +45,13 @@ def sweep(
         }
 
     limits = _candidates(values, sign, is_count)
-    shown = np.unique(np.linspace(0, len(limits) - 1, min(len(limits), _MAX_POINTS)).astype(int))
+    shown = {*limits[:: len(limits) // _MAX_POINTS + 1], *limits[-1:]}
+    if limits and present is not None and sign * present > limits[-1]:
+        shown.add(sign * present)  # the curves are flat up to there
     figures: dict[str, Any] = {
         "key": key,
         "present": present,
-        "curve": [point(limits[index], values <= limits[index]) for index in shown[::sign]],
+        "curve": [point(limit, values <= limit) for limit in sorted(shown)[::sign]],
         "suggested": None,
         "cross_validated": None,
     }
