@@ -25,6 +25,7 @@ class ToneCurve:
     gamma: Gamma = 1.0  # light goes as the value to this power
     white: float = 1.0  # the value at the curve's upper end
     known: bool = True  # if not, `gamma` is only assumed
+    false_colour: bool = False  # the values are a palette's, and do not rise with the light
 
     @property
     def is_linear(self) -> bool:
@@ -54,6 +55,9 @@ class ToneCurve:
         else:
             shares = light ** (1 / self.gamma)
         return np.asarray(shares * self.white, np.float32)
+
+
+LINEAR = ToneCurve()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,19 +6,20 @@ import math
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
+from edge_el.files.formats import exif
 from edge_el.frame import MAX_GAMMA, MIN_GAMMA, Gamma, ToneCurve
 
 _HEAD_BYTES = 1 << 19  # tags come before the pixels, but after a camera's thumbnail
-_MAX_TAGS = 256
-_NOTE = re.compile(rb"edge-el 1: gamma (srgb|[0-9.]{1,20}), white ([0-9.e+]{1,24})(, assumed)?")
-_EXIF_DIRECTORY, _EXIF_GAMMA, _EXIF_COLOUR_SPACE, _EXIF_F_NUMBER = 0x8769, 0xA500, 0xA001, 0x829D
+_NOTE = re.compile(
+    rb"edge-el 1: gamma (srgb|[0-9.]{1,20}), white ([0-9.e+]{1,24})(, assumed)?(, false colour)?"
+)
+_EXIF_GAMMA, _EXIF_COLOUR_SPACE, _EXIF_F_NUMBER = 0xA500, 0xA001, 0x829D
 _TIFF_PROFILE = 0x8773
 _PNG_GREY_TYPES = (0, 4)
 
@@ -26,7 +27,7 @@ _PNG_GREY_TYPES = (0, 4)
 def note_of(curve: ToneCurve) -> bytes:
     """For a comment in a picture that edge-el writes, so that it is judged alike when read."""
     note = f"edge-el 1: gamma {curve.gamma}, white {float(curve.white)}"
-    return (note if curve.known else f"{note}, assumed").encode()
+    return (note + ", assumed" * (not curve.known) + ", false colour" * curve.false_colour).encode()
 
 
 def stated_curve(file: BinaryIO, kind: str | None) -> ToneCurve | Gamma | None:
@@ -39,7 +40,8 @@ def stated_curve(file: BinaryIO, kind: str | None) -> ToneCurve | Gamma | None:
         if note := _NOTE.search(head, 0, 4096):
             gamma = _plausible("srgb" if note[1] == b"srgb" else float(note[1]))
             white = float(note[2])
-            return ToneCurve(gamma, white, not note[3]) if gamma and 0 < white < 1e30 else None
+            if gamma and 0 < white < 1e30:
+                return ToneCurve(gamma, white, known=not note[3], false_colour=bool(note[4]))
         return _plausible(_GAMMA_READERS[kind](head, file))
     return None
 
@@ -52,7 +54,7 @@ def _plausible(gamma: Gamma | None) -> Gamma | None:
 
 def _png_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
     chunks, at = {}, 8
-    while len(chunks) < _MAX_TAGS and head[at + 4 : at + 8] not in (b"IDAT", b""):
+    while len(chunks) < exif.MAX_TAGS and head[at + 4 : at + 8] not in (b"IDAT", b""):
         (length,) = struct.unpack_from(">I", head, at)
         chunks[head[at + 4 : at + 8]] = head[at + 8 : at + 8 + length]
         at += length + 12
@@ -69,28 +71,26 @@ def _png_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
 def _jpeg_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
     if (at := head.find(b"ICC_PROFILE\0\1")) >= 0:
         return _profile_gamma(head[at + 14 :])
-    if (at := head.find(b"Exif\0\0")) < 0:
+    if (at := head.find(exif.START)) < 0:
         return None
-    exif = head[at + 6 :]
-    order = "<" if exif.startswith(b"II") else ">"
-    main = dict(_directory(exif, order, struct.unpack_from(order + "I", exif, 4)[0]))
-    if _EXIF_DIRECTORY not in main:
-        return None
-    tags = dict(_directory(exif, order, main[_EXIF_DIRECTORY][1]))
+    data = head[at + len(exif.START) :]
+    tags = exif.exif_tags(data)
     if _EXIF_GAMMA in tags:
-        above, below = struct.unpack_from(order + "II", exif, tags[_EXIF_GAMMA][1])
+        above, below = struct.unpack_from(
+            exif.byte_order(data) + "II", data, tags[_EXIF_GAMMA].value
+        )
         return float(above / below)
     # A photo camera's JPEG is sRGB, or Adobe RGB, whose curve is nearly the same.
     return "srgb" if tags.keys() & {_EXIF_COLOUR_SPACE, _EXIF_F_NUMBER} else None
 
 
 def _tiff_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
-    order = "<" if head.startswith(b"II") else ">"
+    order = exif.byte_order(head)
     version, first = struct.unpack_from(order + "HI", head, 2)
     if version != 42:  # BigTIFF, which no photo program writes
         return None
     file.seek(first)
-    tags = dict(_directory(file.read(2 + 12 * _MAX_TAGS), order, 0))
+    tags = exif.directory(file.read(2 + 12 * exif.MAX_TAGS), order, 0)
     if _TIFF_PROFILE not in tags:
         return None
     length, at = tags[_TIFF_PROFILE]
@@ -98,18 +98,11 @@ def _tiff_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
     return _profile_gamma(file.read(min(length, _HEAD_BYTES)))
 
 
-def _directory(data: bytes, order: str, at: int) -> Iterator[tuple[int, tuple[int, int]]]:
-    """Each tag of a TIFF or EXIF directory, with its count and the offset of its values."""
-    (count,) = struct.unpack_from(order + "H", data, at)
-    entries = struct.iter_unpack(order + "HHII", data[at + 2 : at + 2 + 12 * min(count, _MAX_TAGS)])
-    return ((tag, (length, offset)) for tag, _, length, offset in entries)
-
-
 def _profile_gamma(profile: bytes) -> Gamma | None:
     """Of the grey or green curve of an ICC profile (its types `curv` and `para`)."""
-    entries = islice(struct.iter_unpack(">4sII", profile[132 : 132 + 12 * 100]), 100)
     (count,) = struct.unpack_from(">I", profile, 128)
-    at = next((at for tag, at, _ in islice(entries, count) if tag in (b"kTRC", b"gTRC")), None)
+    entries = struct.iter_unpack(">4sII", profile[132 : 132 + 12 * min(count, exif.MAX_TAGS)])
+    at = next((at for tag, at, _ in entries if tag in (b"kTRC", b"gTRC")), None)
     if at is None:
         return None
     kind, size = struct.unpack_from(">4s4xI", profile, at)
@@ -124,7 +117,7 @@ def _profile_gamma(profile: bytes) -> Gamma | None:
     return "srgb" if abs(gamma - 2.22) < 0.015 else gamma  # what sRGB amounts to at mid-grey
 
 
-_GAMMA_READERS: dict[str | None, Any] = {
+_GAMMA_READERS: dict[str | None, Callable[[bytes, BinaryIO], Gamma | None]] = {
     "png": _png_gamma,
     "jpeg": _jpeg_gamma,
     "tiff": _tiff_gamma,

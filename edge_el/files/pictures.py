@@ -20,15 +20,23 @@ from edge_el.files.formats.fits import read_fits
 from edge_el.files.formats.jpeg import read_jpeg
 from edge_el.files.formats.number_grid import TABLE_SUFFIXES, read_number_grid
 from edge_el.files.missing_pixels import without_missing_pixels
+from edge_el.files.picture_colours import curve_of_colours, is_coloured
 from edge_el.files.picture_curves import stated_curve
 from edge_el.files.picture_folders import RAW_SUFFIXES
 from edge_el.files.picture_headers import READABLE, SIGNATURE_BYTES, format_of
 from edge_el.files.picture_limits import CAMERA_RAW, MAX_FILE_BYTES, SEVERAL, check_size
 from edge_el.files.text import printable
-from edge_el.frame import NEAR_FULL_SCALE, Frame, ProcessedFrame, ToneCurve, sample, white_level
+from edge_el.frame import (
+    NEAR_FULL_SCALE,
+    Frame,
+    ProcessedFrame,
+    ToneCurve,
+    bands,
+    sample,
+    white_level,
+)
 
-_CLEAR_COLOUR = 0.08  # of the brightest value; even pale palettes have more
-_MAX_COLOURED_SHARE = 0.002
+_LARGE_PIXELS = 10_000_000
 _NO_DATA_MARKS = (-9999, -10000, -32767, -32768, -99999)
 _READERS = {
     "png": opencv.read_png,
@@ -64,7 +72,8 @@ def frame_from_array(array: ArrayLike, source: str = "") -> Frame:
     """Grey, or colour in any channel order, of any numeric type. Alpha is ignored.
 
     Nothing is rounded, so each lossless form of a scene gives the same pixels up to scale. The
-    array is never changed, but the frame may share its memory.
+    one exception is 8-bit colour of over 10 megapixels, whose grey has 8 bits too. The array is
+    never changed, but the frame may share its memory.
     """
     try:
         pixels = np.asarray(array)
@@ -78,47 +87,44 @@ def frame_from_array(array: ArrayLike, source: str = "") -> Frame:
     full_scale = _full_scale(pixels)
     if pixels.ndim == 2:
         return Frame(np.ascontiguousarray(pixels), source, full_scale)
-    # A converted camera's filters all pass the same infrared light, so all three count alike.
-    wide = np.uint16 if pixels.dtype == np.uint8 else np.float32
-    total: NDArray[Any] = pixels[..., 0].astype(wide)
-    total += pixels[..., 1]
-    total += pixels[..., 2]
-    grey = np.divide(total, 3, dtype=np.float32)
-    coloured = _is_coloured(sample(pixels))
-    curve = _curve_of_colours(sample(pixels))
-    if curve is None and pixels.dtype == np.uint8:
-        curve = ToneCurve(1.0, 255.0, known=False)
+    grey, some = _grey(pixels), np.ascontiguousarray(sample(pixels))
+    coloured, curve = is_coloured(some), curve_of_colours(some)
     if full_scale is None:
         return Frame(grey, source, coloured=coloured, curve=curve)
     # Red clips first, and the other two still show the detail.
-    clipped = (sample(pixels) >= NEAR_FULL_SCALE * full_scale).sum(axis=2) >= 2
+    clipped = (some >= NEAR_FULL_SCALE * full_scale).sum(axis=2) >= 2
     return ProcessedFrame(grey, source, full_scale, clipped, coloured=coloured, curve=curve)
 
 
+def _grey(colour: NDArray[Any]) -> NDArray[Any]:
+    """A converted camera's filters all pass the same infrared light, so all three count alike.
+
+    A large frame as floats would fill a board's memory, and its cells have pixels enough to
+    average the rounding away.
+    """
+    is_8_bits = colour.dtype == np.uint8
+    is_rounded = is_8_bits and colour[..., 0].size > _LARGE_PIXELS
+    grey = np.empty(colour.shape[:2], np.uint8 if is_rounded else np.float32)
+    for rows in bands(grey.shape):
+        first, second, third = cv2.split(np.ascontiguousarray(colour[rows]))
+        total: NDArray[Any] = first.astype(np.uint16 if is_8_bits else np.float32)
+        total += second
+        total += third
+        if is_rounded:
+            cv2.convertScaleAbs(total, grey[rows], 1 / 3)
+        else:
+            np.divide(total, 3, out=grey[rows], dtype=np.float32)
+    return grey
+
+
 def _curve_in_file(path: Path, frame: Frame) -> ToneCurve | None:
+    if frame.curve and frame.curve.false_colour:
+        return frame.curve
     with path.open("rb") as file:
         stated = stated_curve(file, format_of(file.read(SIGNATURE_BYTES)))
     if stated is None or isinstance(stated, ToneCurve):
         return stated or frame.curve
     return ToneCurve(stated, frame.curve.white if frame.curve else white_level(frame))
-
-
-def _curve_of_colours(pixels: NDArray[Any]) -> ToneCurve | None:
-    """Eight bits of colour have come through a camera's processing, which ends in sRGB.
-
-    A grey picture that merely has a coloured label on it has not, nor has deeper colour. Eight
-    bits stay eight when they are saved as 16, or as shares of 1.
-    """
-    levels = pixels.astype(np.float32).reshape(-1, 3)
-    grey = levels.mean(axis=1)
-    lit = levels[grey >= np.percentile(grey, 99) / 2]
-    if not len(lit) or np.mean(np.ptp(lit, axis=1) > 0) < 0.5:
-        return None
-    for white in (1.0, 65535.0, 255.0) if pixels.dtype != np.uint8 else (255.0,):
-        counts = levels * np.float32(255 / white)
-        if counts.max() < 255.01 and np.abs(counts - np.rint(counts)).max() < 0.001:
-            return ToneCurve("srgb", white)
-    return None
 
 
 def _read_array(path: Path) -> NDArray[Any]:
@@ -176,21 +182,12 @@ def _channels_last(pixels: NDArray[Any]) -> NDArray[Any]:
         if pixels.shape[0] != 3:
             raise FrameError(SEVERAL)
         pixels = np.moveaxis(pixels, 0, 2)
-    first = pixels[..., 0]
+    parts = (sample(pixels), *(pixels[rows] for rows in bands(pixels.shape)))
     if pixels.shape[2] < 3 or all(
-        np.array_equal(part[..., 0], part[..., channel])
-        for part in (sample(pixels), pixels)
-        for channel in (1, 2)
+        np.array_equal(part[..., 0], part[..., channel]) for part in parts for channel in (1, 2)
     ):
-        return first
+        return pixels[..., 0]
     return pixels[..., :3]
-
-
-def _is_coloured(pixels: NDArray[Any]) -> bool:
-    smooth = cv2.blur(pixels.astype(np.float32, order="C"), (3, 3))  # colour noise is no colour
-    channels = np.array(cv2.split(smooth), np.float32)
-    clear = np.ptp(channels, axis=0) > _CLEAR_COLOUR * np.abs(channels).max()
-    return bool(clear.mean() > _MAX_COLOURED_SHARE)
 
 
 def _in_a_frame_type(pixels: NDArray[Any]) -> NDArray[Any]:

@@ -10,14 +10,13 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el.frame import ToneCurve
+from edge_el.frame import LINEAR, ToneCurve
 from edge_el.layout.grid import Grid
 from edge_el.result import Point
 from edge_el.runtime.cores import Cores
 
 # The largest input of any network; finer detail than this is not used.
 MAX_CELL_SIDE = 300
-_LINEAR = ToneCurve()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class CellImage:
     # is relative: 1 is the bright level of the module's well-lit cells.
     as_saved: NDArray[np.float32]  # under the tone curve that the frame came with
     corners: NDArray[np.float64]  # (4, 2), in the frame
-    curve: ToneCurve = _LINEAR  # of `as_saved`
+    curve: ToneCurve = LINEAR  # of `as_saved`
 
     @cached_property
     def pixels(self) -> NDArray[np.float32]:
@@ -66,7 +65,7 @@ def whole_frame_grid(pixels: NDArray[Any]) -> Grid:
 
 
 def cut_cells(
-    pixels: NDArray[Any], grid: Grid, cores: Cores | None = None, curve: ToneCurve = _LINEAR
+    pixels: NDArray[Any], grid: Grid, cores: Cores | None = None, curve: ToneCurve = LINEAR
 ) -> list[CellImage]:
     """Row by row. `curve` is the one that `pixels` are under."""
     corners = grid.corners.reshape(-1, 4, 2)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.config.imaging import ImagingConfig
-from edge_el.frame import Frame, ProcessedFrame, ToneCurve
+from edge_el.frame import LINEAR, Frame, ProcessedFrame, ToneCurve
 from edge_el.imaging.cells import CellImage
 from edge_el.imaging.clipping import clipped_pixels
 from edge_el.imaging.levels import Levels, measure_levels
@@ -45,7 +45,7 @@ class MeasuredFrame:
     levels: Levels
     clipped: NDArray[np.bool_]  # which of `sample(pixels)` were saturated on the sensor
     seams: Seams | None = None  # if it was joined from tiles
-    curve: ToneCurve = field(default_factory=ToneCurve)  # that `pixels` are still under
+    curve: ToneCurve = LINEAR  # that `pixels` are still under
 
 
 def measure_frame(frame: Frame) -> MeasuredFrame:

@@ -32,6 +32,11 @@ _LESS_LIGHT = "shorten the exposure, or lower the gain or the current"
 def frame_fault(frame: MeasuredFrame, config: ImagingConfig) -> str | None:
     """What can be told before the module is found."""
     levels, clipped = frame.levels, frame.clipped
+    if frame.curve.false_colour:
+        return (
+            "the frame is in false colour, in which dark and bright cannot be told apart; "
+            "save it in grey, without a colour palette"
+        )
     if config.max_saturated_share is not None and clipped.any():
         lit = clipped | (sample(frame.pixels) >= (levels.dark + levels.bright) / 2)
         share = clipped.sum() / lit.sum()

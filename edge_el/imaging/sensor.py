@@ -21,6 +21,8 @@ _MAX_FLAT_NOISE = 0.1  # it would be printed into every frame
 _MAX_FLAT_TEXTURE = 0.1
 _MAX_BLACK_LEVEL = 0.3  # of full scale; flats are taken at about half
 _MAX_DARK_FALL_OFF = 0.05  # from the centre to every corner
+_TEN_BITS = 1023
+_FULL_WELL = 30_000  # electrons; few sensors hold more, so light has at least this shot noise
 
 
 def calibrate_sensor(dark: Frame | None, flat: Frame | None) -> Calibration:
@@ -61,8 +63,13 @@ def sign_of_light(dark: Frame, single: Frame) -> str | None:
         return f"their level is {level:.4g} of {full_scale:.0f}"
     zones = cv2.resize(dark.pixels.astype(np.float32), (7, 7), interpolation=cv2.INTER_AREA)
     fall_off = float(zones[3, 3] - zones[::6, ::6].max())
-    if fall_off > max(_MAX_DARK_FALL_OFF * level, 3 * _grey_level(dark.pixels)):
+    # A black level of 12 bits may be as high as a flat of 10, so there the lesser signs count.
+    may_be_flat = full_scale == 4095 and _MAX_BLACK_LEVEL * _TEN_BITS < level <= _TEN_BITS
+    most = _MAX_DARK_FALL_OFF / (5 if may_be_flat else 1)
+    if fall_off > max(most * level, 3 * _grey_level(dark.pixels)):
         return "they are brighter in the centre, as light through a lens is"
+    if may_be_flat and measure_levels(single.pixels).noise ** 2 > level * _TEN_BITS / _FULL_WELL:
+        return f"their level of {level:.4g} and their noise are those of a flat of 10 bits"
     return None
 
 

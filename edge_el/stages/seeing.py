@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from edge_el.checks.base import Module
 from edge_el.config.imaging import ImagingConfig
 from edge_el.errors import FrameError
-from edge_el.frame import Frame
+from edge_el.frame import LINEAR, Frame, ToneCurve
 from edge_el.grading.results import (
     ToInput,
 )
@@ -19,10 +19,10 @@ from edge_el.imaging.blur import measure_blur
 from edge_el.imaging.cells import cut_cells, whole_frame_grid
 from edge_el.imaging.counts import whole_counts
 from edge_el.imaging.found_modules import FoundModules
-from edge_el.imaging.light import linear_frame
+from edge_el.imaging.light import grids_in_light
 from edge_el.imaging.measured import JoinedFrame
 from edge_el.imaging.quality import frame_fault, module_fault
-from edge_el.layout import Grid, find_grids
+from edge_el.layout import Grid
 from edge_el.runtime.cores import Cores
 from edge_el.runtime.stopwatch import Stopwatch
 from edge_el.stages.base import SharedFiles
@@ -48,9 +48,8 @@ class Seeing:
             _refuse(frame_fault(corrected, self._imaging))
             counts, step = whole_counts(corrected.pixels)
             curve = corrected.curve.scaled(1 / step)
-            light = linear_frame(counts, curve)
         with clock.stage("layout"):
-            return FoundModules(corrected, counts, grids_in(light, layout), curve)
+            return FoundModules(corrected, counts, grids_in(counts, layout, curve), curve)
 
     def cut_module(self, found: FoundModules, grid: Grid, clock: Stopwatch) -> Module:
         seams = found.frame.seams
@@ -66,11 +65,13 @@ class Seeing:
         return np.asarray if found.frame.seams else self._corrector.to_input
 
 
-def grids_in(pixels: NDArray[Any], layout: tuple[int, int] | str) -> list[Grid]:
+def grids_in(
+    pixels: NDArray[Any], layout: tuple[int, int] | str, curve: ToneCurve = LINEAR
+) -> list[Grid]:
     """At least one grid, for a `layout` of counts, "auto" or "cell". Raises FrameError."""
     if layout == "cell":
         return [whole_frame_grid(pixels)]
-    grids = find_grids(pixels, None if isinstance(layout, str) else layout)
+    grids = grids_in_light(pixels, curve, None if isinstance(layout, str) else layout)
     if not grids:
         raise FrameError(
             "no grid of cells was found; check that the module is powered and in view, "

@@ -147,6 +147,15 @@ def test_a_black_level_is_not_taken_for_light(level, step, flags, tmp_path):
     assert calibrate(tmp_path, "--dark", save(tmp_path / "dark", [dark]), *flags) == 0
 
 
+@pytest.mark.parametrize(("noise", "fall_off"), [(8, 0), (2, 0.03)])
+def test_a_flat_of_10_bits_is_not_taken_for_a_dark_frame(noise, fall_off, tmp_path, capsys):
+    slope = np.linspace(-1, 1, 64) ** 2
+    level = 520 * (1 - fall_off * (slope + slope[:, None]) / 2)
+    flat = np.random.default_rng(0).normal(level, noise).astype(np.uint16)
+    assert calibrate(tmp_path, "--dark", save(tmp_path / "dark", [flat])) != 0
+    assert "look lit" in capsys.readouterr().err
+
+
 def test_without_frames_it_says_what_to_give(tmp_path, capsys):
     assert calibrate(tmp_path) == 2
     assert "--dark" in capsys.readouterr().err

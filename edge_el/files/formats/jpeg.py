@@ -1,4 +1,4 @@
-"""JPEG. OpenCV fills missing data with grey, so libjpeg in strict mode must accept the file first.
+"""JPEG. OpenCV fills missing data with grey, so it is decoded by libjpeg in strict mode.
 
 Neither library tells of a second picture or of a missing progressive scan, so the markers are
 listed here.
@@ -12,10 +12,12 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import simplejpeg
 from numpy.typing import NDArray
 
 from edge_el.errors import FrameError
+from edge_el.files.formats import exif
 from edge_el.files.formats.flir import flir_kelvin
 from edge_el.files.formats.opencv import decode
 from edge_el.files.picture_limits import DAMAGED, SEVERAL, TRUNCATED, check_size, is_preview
@@ -54,7 +56,7 @@ def read_jpeg(data: bytes) -> NDArray[Any]:
         raise FrameError(TRUNCATED)
     if _has_further_picture(data, segments, width):
         raise FrameError(SEVERAL)
-    picture = decode(_whole_stream(data, segments), width * height)
+    picture = _picture(data, segments, width * height)
     kelvin = flir_kelvin(data, picture.shape)
     return picture if kelvin is None else kelvin
 
@@ -117,32 +119,50 @@ def _listed_previews(segments: list[_Segment]) -> set[int]:
     return set()
 
 
-def _whole_stream(data: bytes, segments: list[_Segment]) -> bytes:
-    """The picture without padding and with an end marker, once libjpeg has found all its data."""
-    parts = [data[segment.start : segment.end] for segment in segments]
+def _picture(data: bytes, segments: list[_Segment], pixel_count: int) -> NDArray[Any]:
+    """Upright, and decoded from the stream without its padding and with an end marker."""
+    parts = [memoryview(data)[segment.start : segment.end] for segment in segments]
     for index, segment in enumerate(segments):
-        if segment.marker == _JFIF and segment.body.startswith(b"JFIF\0"):
-            parts[index] = parts[index][:9] + b"\1" + parts[index][10:]  # any other version warns
-    stream = _START + b"".join(parts)
+        if segment.marker == _JFIF and segment.body.startswith(b"JFIF\0"):  # other versions warn
+            parts[index] = memoryview(bytes(parts[index][:9]) + b"\1" + bytes(parts[index][10:]))
+    stream = bytearray().join([_START, *parts])
     # Zeros decode as picture, so those that fill up a broken copy must go. A few may be data.
     unpadded = len(stream.rstrip(b"\0"))
-    for end in range(unpadded, min(unpadded + 3, len(stream)) + 1):
-        whole = stream[:end] + _END
-        if not (complaint := _complaint(whole)):
-            return whole
+    for zeros in range(min(len(stream) - unpadded, 3) + 1):
+        stream[unpadded:] = bytes(zeros) + _END
+        try:
+            picture = _strictly_decoded(stream)
+        except ValueError as error:
+            complaint = str(error)
+            continue
+        if picture is None:
+            return decode(bytes(stream), pixel_count)
+        return exif.upright(picture, _orientation(segments))
+    if "memory" in complaint.lower():
+        raise MemoryError
     if "premature end" in complaint.lower():
         raise FrameError(TRUNCATED)
     raise FrameError(f"the file is damaged, or is a rare kind of JPEG ({complaint})")
 
 
-def _complaint(stream: bytes) -> str:
+def _strictly_decoded(stream: bytearray) -> NDArray[Any] | None:
+    """None for a whole stream that is left to OpenCV. Raises ValueError if data is missing."""
     try:
-        # At an eighth of the size, which still reads every coded bit.
-        is_cmyk = simplejpeg.decode_jpeg_header(stream)[2] in ("CMYK", "YCCK")
-        colours = "CMYK" if is_cmyk else "GRAY"
-        simplejpeg.decode_jpeg(stream, colours, min_height=1, min_width=1, strict=True)
+        colours = simplejpeg.decode_jpeg_header(stream)[2]
+        if colours in ("CMYK", "YCCK"):
+            simplejpeg.decode_jpeg(stream, "CMYK", min_height=1, min_width=1, strict=True)
+            return None
+        picture = simplejpeg.decode_jpeg(
+            stream, "GRAY" if colours == "Gray" else "BGR", strict=True
+        )
     except ValueError as error:
-        if "memory" in str(error).lower():
-            raise MemoryError from error
-        return "" if _HARMLESS.search(str(error)) else str(error)
-    return ""
+        if _HARMLESS.search(str(error)):
+            return None
+        raise
+    return np.asarray(picture).squeeze()
+
+
+def _orientation(segments: list[_Segment]) -> int:
+    body = next((one.body for one in segments if one.body.startswith(exif.START)), b"")
+    tag = exif.exif_tags(body[len(exif.START) :]).get(exif.ORIENTATION)
+    return tag.value if tag else 1

@@ -15,6 +15,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from edge_el.errors import FrameError
 from edge_el.files.formats.arrays import only_band
+from edge_el.files.formats.exif import ORIENTATION, upright
 from edge_el.files.missing_pixels import without_missing_pixels
 from edge_el.files.picture_limits import (
     CAMERA_RAW,
@@ -29,11 +30,9 @@ from edge_el.files.picture_limits import (
 
 _MAX_PAGES = 32  # a picture with all its previews and masks has fewer
 _MAX_BANDS = 5
-_ORIENTATION, _STK_PLANES, _GDAL_NODATA = 274, 33629, 42113
+_STK_PLANES, _GDAL_NODATA = 33629, 42113
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
-# The axes to flip for each EXIF orientation; from 5 on, the picture is then transposed.
-_FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (0,), 7: (0, 1), 8: (1,)}
 
 logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # it remarks on every odd tag
 
@@ -44,7 +43,7 @@ def read_tiff(file: BinaryIO) -> NDArray[Any]:
         with tifffile.TiffFile(file, is_lsm=False, is_ndpi=False, is_scanimage=False) as tiff:
             page = _main_page(tiff)
             _check_page(page, tiff.filehandle.size)
-            return _upright(_brightness(page, _bands(page)), page.tags.valueof(_ORIENTATION, 1))
+            return upright(_brightness(page, _bands(page)), page.tags.valueof(ORIENTATION, 1))
     except (FrameError, MemoryError):
         raise
     except Exception as error:  # tifffile and its codecs share no narrower base
@@ -179,11 +178,6 @@ def _without_no_data(pixels: NDArray[Any], value: float | None) -> NDArray[Any]:
     if value == 0 and np.any(~missing & (pixels < np.nanmax(pixels) / 10)):
         return pixels  # here 0 is also plain black, which must stay dark
     return without_missing_pixels(pixels, missing | ~np.isfinite(pixels))
-
-
-def _upright(pixels: NDArray[Any], orientation: int) -> NDArray[Any]:
-    pixels = np.flip(pixels, _FLIPS.get(orientation, ()))
-    return pixels.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else pixels
 
 
 def _not_read(what: str) -> FrameError:
