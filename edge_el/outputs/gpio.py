@@ -6,7 +6,9 @@ import errno
 import importlib
 import math
 import time
+from contextlib import suppress
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 from edge_el.config.outputs import GpioConfig
@@ -16,6 +18,11 @@ from edge_el.result import Verdict
 
 _GAP_S = 0.05  # all verdict lines stay low this long between two verdicts, so a PLC sees an edge
 _ALIVE_S = 0.5
+_DEVICES = Path("/dev")
+# The chips behind the 40-pin header. Their numbers change with the kernel: a Pi 5's has been 4, 0
+# and above 10 (raspberrypi/linux#6144, adafruit/Adafruit_Blinka#1119).
+_HEADERS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835", "tegra234-gpio")
+_INTERNAL = "gpio-brcmstb"  # how the labels of a Pi 5's other chips begin
 _ADVICE = {
     errno.ENOENT: "no such device; `gpiodetect` lists the chips",
     errno.EACCES: "permission denied; add the user to the group gpio",
@@ -32,7 +39,11 @@ def lower_lines(config: GpioConfig) -> None:
 
 def probe(config: GpioConfig) -> str:
     _request(config, config.trigger_line is not None).release()
-    return f"the lines of {config.chip} are free"
+    chip, label = _chosen_chip(config)
+    found = f"the lines of {chip} ({label or 'no label'}) are free"
+    if label in _HEADERS and config.chip == chip and "chip" in config.model_fields_set:
+        found += f"; a new kernel can change its number, so better write `chip: {label}`"
+    return found
 
 
 class GpioOutput(Output):
@@ -113,6 +124,30 @@ def _gpiod() -> Any:
     return importlib.import_module("gpiod")
 
 
+def _chosen_chip(config: GpioConfig) -> tuple[Path, str | None]:
+    """Its device, and its label if that can be read."""
+    labels = {}
+    for device in sorted(_DEVICES.glob("gpiochip*")):
+        with suppress(OSError, ValueError), _gpiod().Chip(str(device)) as chip:
+            labels[device.resolve()] = chip.get_info().label
+    header = next((label for label in _HEADERS if label in labels.values()), None)
+    wanted = config.chip.name if "chip" in config.model_fields_set else header
+    matching = [device for device, label in labels.items() if label == wanted]
+    if len(matching) > 1:
+        raise OutputError(f"{len(matching)} chips have the label {wanted}; name one by its device")
+    if matching:
+        return matching[0], wanted
+    label = labels.get(config.chip.resolve())
+    if header and (label.startswith(_INTERNAL) if label else not config.chip.exists()):
+        what = (
+            f"is {label}, which is not on the header"
+            if label
+            else "is no device and no chip's label"
+        )
+        raise OutputError(f"gpio.chip: {config.chip} {what}; for the header, write {header}")
+    return config.chip, label
+
+
 def _request(config: GpioConfig, with_trigger: bool) -> Any:
     """Outputs start low."""
     gpiod = _gpiod()
@@ -127,8 +162,9 @@ def _request(config: GpioConfig, with_trigger: bool) -> Any:
             bias=line.Bias.PULL_DOWN if rising else line.Bias.PULL_UP,
             debounce_period=timedelta(milliseconds=config.debounce_ms),
         )
+    chip, _ = _chosen_chip(config)
     try:
-        return gpiod.request_lines(str(config.chip), consumer="edge-el", config=settings)
+        return gpiod.request_lines(str(chip), consumer="edge-el", config=settings)
     except (OSError, ValueError) as error:
         advice = _ADVICE.get(getattr(error, "errno", 0), f"not a usable GPIO chip ({error})")
-        raise OutputError(f"cannot use {config.chip}: {advice}") from error
+        raise OutputError(f"cannot use {chip}: {advice}") from error

@@ -2,6 +2,8 @@
 
 import os
 import time
+from contextlib import nullcontext
+from pathlib import Path
 from types import SimpleNamespace
 
 import gpiod
@@ -10,6 +12,7 @@ from gpiod.line import Bias, Direction, Edge, Value
 from station_rig import until
 
 from edge_el.config.outputs import GpioConfig
+from edge_el.outputs import gpio
 from edge_el.outputs.base import Answer, OutputError
 from edge_el.outputs.gpio import GpioOutput, lower_lines, probe
 
@@ -24,7 +27,7 @@ class Chip:
         self.alive, self.broken = set(), False
 
     def request_lines(self, path, consumer, config):
-        self.settings = config
+        self.path, self.settings = path, config
         self.set_values({n: s.output_value for n, s in config.items() if n != TRIGGER})
         return self
 
@@ -53,6 +56,23 @@ class Chip:
         return self
 
     __exit__ = release
+
+
+@pytest.fixture(autouse=True)
+def board(tmp_path, monkeypatch):
+    """Makes devices with these labels, by number, in place of the machine's own."""
+
+    def open_chip(path):
+        info = SimpleNamespace(label=Path(path).read_text())
+        return nullcontext(SimpleNamespace(get_info=lambda: info))
+
+    def make(labels):
+        monkeypatch.setattr(gpiod, "Chip", open_chip)
+        for number, label in labels.items():
+            (tmp_path / f"gpiochip{number}").write_text(label)
+
+    monkeypatch.setattr(gpio, "_DEVICES", tmp_path)
+    return make
 
 
 @pytest.fixture
@@ -142,6 +162,47 @@ def test_lowering_after_a_kill(chip):
     lower_lines(GpioConfig(**LINES))
     assert chip.history[-1] == set()
     assert {setting.direction for setting in chip.settings.values()} == {Direction.OUTPUT}
+
+
+INTERNAL = "gpio-brcmstb@107d508500"
+
+
+@pytest.mark.parametrize(
+    ("labels", "header"),
+    [
+        ({0: INTERNAL, 4: "pinctrl-rp1"}, 4),
+        ({0: "pinctrl-rp1", 10: INTERNAL}, 0),
+        ({11: INTERNAL, 15: "pinctrl-rp1"}, 15),
+        ({0: "pinctrl-bcm2711", 1: "raspberrypi-exp-gpio"}, 0),
+        ({0: "tegra234-gpio-aon", 1: "tegra234-gpio"}, 1),
+    ],
+)
+def test_the_header_is_found_whatever_its_number(chip, board, tmp_path, labels, header):
+    board(labels)
+    for named in ({}, {"chip": labels[header]}):
+        assert "better write" not in probe(GpioConfig(**named, pass_line=17))
+        assert chip.path == str(tmp_path / f"gpiochip{header}")
+
+
+def test_a_chip_that_is_named_by_its_device(chip, board, tmp_path):
+    board({0: INTERNAL, 4: "pinctrl-rp1", 5: "mcp23017", 6: "mcp23017"})
+    (tmp_path / "gpiochip7").symlink_to("gpiochip4")
+    for number in (4, 5, 7):
+        device = tmp_path / f"gpiochip{number}"
+        found = probe(GpioConfig(chip=device, pass_line=1))
+        assert chip.path == str(device)
+        assert ("`chip: pinctrl-rp1`" in found) == (number != 5)
+    for wrong in ("gpiochip0", "gpiochip9", "pinctrl-bcm2711"):
+        with pytest.raises(OutputError, match="for the header, write pinctrl-rp1"):
+            probe(GpioConfig(chip=tmp_path / wrong, pass_line=1))
+    with pytest.raises(OutputError, match="2 chips have the label"):
+        probe(GpioConfig(chip="mcp23017", pass_line=1))
+
+
+def test_an_unknown_board_keeps_the_first_chip(chip, board):
+    board({3: "300b000.pinctrl"})
+    lower_lines(GpioConfig(pass_line=1))
+    assert chip.path == "/dev/gpiochip0"
 
 
 def test_the_real_library_on_a_path_that_is_no_chip(tmp_path):
