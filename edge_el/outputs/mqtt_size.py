@@ -12,7 +12,7 @@ _HANG_UPS = 2  # at a message sent alone, before the message is blamed and not t
 _SHORTENED = "over the broker's size limit; the station's journal has it in full"
 _ESSENTIAL = (
     *("schema", "id", "station", "sequence", "part_id", "time"),
-    *("module", "modules", "verdict", "part_verdict", "product", "grade"),
+    *("module", "modules", "verdict", "part_verdict", "product", "grade", "reference", "job_id"),
 )
 
 
@@ -35,6 +35,8 @@ def _shorter(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
     firsts: dict[str, Any] = {
         key: result[key][:1] for key in ("reasons", "findings") if key in result
     }
+    if limits := result.get("broken_limits"):
+        firsts["broken_limits"] = [limit | {"cells": limit["cells"][:1]} for limit in limits]
     yield result | {"cells": [], **firsts}
     essentials = {key: result[key] for key in _ESSENTIAL if key in result}
     yield essentials | {"reasons": [], "cells": [], "shortened": _SHORTENED}

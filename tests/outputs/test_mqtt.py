@@ -11,7 +11,7 @@ from edge_el.errors import ConfigError
 from edge_el.outputs import mqtt_client
 from edge_el.outputs.base import OutputError, Site
 from edge_el.outputs.mqtt import MqttOutput, probe, read_trigger
-from edge_el.outputs.mqtt_size import SizeLimit
+from edge_el.outputs.mqtt_size import SizeLimit, fitted_result
 from edge_el.result import Cell, Result
 
 
@@ -41,6 +41,18 @@ def test_a_bad_trigger_has_a_fault(payload):
 @pytest.mark.parametrize("key", ["serial", "partId", "id"])
 def test_an_id_under_another_key_is_a_fault_that_names_the_key(key):
     assert f"has {key}, but no" in read_trigger(json.dumps({key: "S1"}).encode())[1]
+
+
+def test_a_shortened_result_keeps_its_limits_and_that_it_is_a_reference_part():
+    names = [f"A{n}" for n in range(300)]
+    limit = {"key": "cell.max_score", "value": 0.9, "limit": 0.5, "cells": names}
+    cells = [{"name": name, "rejected": True, "rejected_by": [limit["key"]]} for name in names]
+    result = {"id": "1", "reference": {"name": "R"}, "summary": "x" * 500, "reasons": ["a", "b"]}
+    document = json.dumps(result | {"broken_limits": [limit], "cells": cells})
+    roomy, tight, least = (json.loads(fitted_result(document, room)) for room in (5000, 999, 300))
+    assert (roomy["cells"], roomy["broken_limits"]) == ([], [limit])
+    assert tight["broken_limits"] == [limit | {"cells": ["A0"]}]
+    assert least["reference"] == {"name": "R"}
 
 
 class Outbox:
