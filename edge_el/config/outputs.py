@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ipaddress
 import re
 from typing import Annotated, ClassVar, Literal
 
@@ -28,6 +29,10 @@ class OutputSection(Section):
     output_class: ClassVar[tuple[str, str]]  # module under `outputs/`, and class; imported if used
     brings_part_ids: ClassVar[bool] = True  # in its triggers
     is_exclusive: ClassVar[bool] = True  # while a station has it open, `doctor` cannot try it
+
+    def users_needed(self, takes_triggers: bool) -> tuple[str, ...] | None:
+        """The accounts that its clients need: these, or any one if empty. None: it needs none."""
+        return None
 
 
 class SerialConfig(OutputSection):
@@ -94,7 +99,8 @@ class GpioConfig(OutputSection):
     brings_part_ids = False
 
     chip: ConfigPath = Field(default="/dev/gpiochip0", validate_default=True)  # type: ignore[assignment]
-    """The GPIO device. Lines are its offsets as `gpioinfo` lists them (BCM numbers on a Pi)."""
+    """The GPIO chip, by its label in `gpiodetect` or by its device. Left out, it is the header of
+    a Pi or an Orin, whatever its number. Lines are its offsets (BCM numbers on a Pi)."""
     pass_line: GpioLine | None = None
     """High for `hold_s` when a part passes."""
     fail_line: GpioLine | None = None
@@ -144,6 +150,40 @@ class ModbusConfig(OutputSection):
     """The standard port, 502, needs the capability `CAP_NET_BIND_SERVICE`."""
 
 
+class OpcuaConfig(OutputSection):
+    output_class = ("opcua", "OpcuaOutput")
+
+    host: Host = "127.0.0.1"
+    """The address to listen on. Any but the loopback needs `certificate`."""
+    port: Port = 4840
+    """The server's address is `opc.tcp://HOST:PORT`."""
+    certificate: ConfigPath | None = None
+    """The server's certificate (PEM or DER). With it, every client must encrypt and log in."""
+    key: ConfigPath | None = None
+    """Its private key, without a passphrase, unless `certificate` holds it."""
+    users: tuple[str, ...] = ()
+    """Who may log in, and so trigger, by their names in `edge-el users`. None: all of them."""
+
+    def users_needed(self, takes_triggers: bool) -> tuple[str, ...] | None:
+        return self.users if takes_triggers or self.certificate or self.users else None
+
+    @field_validator("users", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, users: object) -> object:
+        return [users] if isinstance(users, str) else users
+
+    @model_validator(mode="after")
+    def _a_network_has_a_certificate(self) -> OpcuaConfig:
+        try:
+            is_local = ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            is_local = self.host.lower() == "localhost"
+        if not self.certificate and (self.key or not is_local):
+            needs = "key" if self.key else f"listening on {self.host}"
+            raise ValueError(f"{needs} needs opcua.certificate; add it")
+        return self
+
+
 class OutputSections(Section):
     """Each name is also a kind of trigger, a line of `doctor` and a key in the health report."""
 
@@ -151,6 +191,7 @@ class OutputSections(Section):
     mqtt: MqttConfig | None = None
     gpio: GpioConfig | None = None
     modbus: ModbusConfig | None = None
+    opcua: OpcuaConfig | None = None
 
     @property
     def outputs(self) -> dict[str, OutputSection]:

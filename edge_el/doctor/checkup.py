@@ -21,6 +21,7 @@ from edge_el.archive.state_dir import STATUS_URL, is_owned, state_dir
 from edge_el.checks.cells.reference import load_reference
 from edge_el.config import Config
 from edge_el.config.camera import FolderConfig
+from edge_el.config.inspection import ModelConfig
 from edge_el.doctor.board import Board
 from edge_el.doctor.camera_checkup import camera_findings
 from edge_el.doctor.finding import Finding
@@ -30,12 +31,14 @@ from edge_el.files.picture_folders import is_ignored, is_image
 from edge_el.frame import Frame
 from edge_el.inference.bundle import earlier_versions, load_bundle
 from edge_el.inference.cell_model import TASK
+from edge_el.inference.engine import engine_report
 from edge_el.inspector import FullInspector
 from edge_el.outputs import scanner
 from edge_el.outputs.base import probe_output
 from edge_el.station.assembly import scanner_config
 from edge_el.station.settings import advice_on, differences, fingerprint_of, read_running
 from edge_el.station.status_server import check_tls
+from edge_el.web.accounts import Accounts, name_key
 
 
 def check_station(
@@ -53,11 +56,15 @@ def check_station(
     load = cache(partial(FullInspector, config))
     checks: dict[str, Callable[[Config], str | Iterator[Finding]]] = {
         "model": partial(_model, load),
+        "engine": _engine,
         "camera": partial(camera_findings, background=background, measure=not frames),
     }
     if frames:
         checks["image"] = partial(quality_findings, frames[0], frames[1], background)
     checks |= {name: partial(_output, name) for name in config.outputs}
+    for name, section in config.outputs.items():
+        if (users := section.users_needed(config.trigger.kind == name)) is not None:
+            checks[f"{name} users"] = partial(_users, users)
     checks |= {"scanner": _scanner} if config.scanner else {}
     checks |= {"tls": _tls} if config.status.tls_certificate else {}
     checks |= {"disk": _disk, "journal": _journal}
@@ -104,10 +111,14 @@ def _licences(load: Callable[[], FullInspector], health: Any) -> Iterator[Findin
             yield Finding("licence", "note", f"{model}: {licence}")
 
 
+def _cell_models(config: Config) -> list[ModelConfig]:
+    used = [config.for_product(name).model for name in config.products] or [config.model]
+    return list(dict.fromkeys(used)) if config.mode == "el" else []
+
+
 def _earlier_models(config: Config) -> Iterator[Finding]:
     """A taught file fits only the model that it was taught with, so that one is used."""
-    used = [config.for_product(name).model for name in config.products] or [config.model]
-    for model in dict.fromkeys(used) if config.mode == "el" else ():
+    for model in _cell_models(config):
         with suppress(EdgeElError):  # the check of the model has reported it
             taught_with = model.taught and load_reference(model.taught).model
             if taught_with in (None, load_bundle(model.name, TASK).checksum):
@@ -156,8 +167,23 @@ def _model(load: Callable[[], FullInspector], config: Config) -> str:
     return f"{name} loads and runs (checksum {inspector.model_checksum[:12]})"
 
 
+def _engine(config: Config) -> Iterator[Finding]:
+    for name, backend in dict.fromkeys((one.name, one.backend) for one in _cell_models(config)):
+        with suppress(EdgeElError):  # the check of the model has reported it
+            yield Finding("engine", "ok", engine_report(load_bundle(name, TASK), backend))
+
+
 def _output(name: str, config: Config) -> str:
     return probe_output(config.outputs[name])
+
+
+def _users(wanted: tuple[str, ...], config: Config) -> str:
+    known = list(Accounts(state_dir(config)).ways_in())
+    missing = [name for name in wanted if name_key(name) not in map(name_key, known)]
+    if missing or not known:
+        who = f"{', '.join(missing)} cannot" if missing else "nobody can"
+        raise DataError(f"{who} log in yet; run `edge-el users add NAME`")
+    return f"{', '.join(wanted or known)} can log in"
 
 
 def _scanner(config: Config) -> str:
