@@ -12,8 +12,10 @@ from pathlib import Path
 
 from edge_el.errors import DataError
 
-_MODULE_COUNT = 44
 _MODULES_WITHOUT_60_CELLS = {22: 54, 29: 50, 37: 72, 41: 48}
+MODULE_OF_CELL = [
+    module for module in range(1, 45) for _ in range(_MODULES_WITHOUT_60_CELLS.get(module, 60))
+]
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,14 @@ class ElpvCell:
 
     @property
     def split(self) -> str:
-        """The cell's side of the `by_module` split: "train", "val" or "test"."""
-        if self.module % 5 == 3:
-            return "test"
-        return "val" if self.module % 10 == 5 else "train"
+        return split_of(self.module)
+
+
+def split_of(module: int) -> str:
+    """Its side of the `by_module` split: "train", "val" or "test"."""
+    if module % 5 == 3:
+        return "test"
+    return "val" if module % 10 == 5 else "train"
 
 
 def elpv_cells() -> list[ElpvCell]:
@@ -37,11 +43,7 @@ def elpv_cells() -> list[ElpvCell]:
         raise DataError("the ELPV cell images are not installed; run: pip install elpv-dataset")
     folder = Path(package.origin).parent / "data"
     rows = sorted(line.split() for line in (folder / "labels.csv").read_text().splitlines())
-    modules = [
-        module
-        for module in range(1, _MODULE_COUNT + 1)
-        for _ in range(_MODULES_WITHOUT_60_CELLS.get(module, 60))
-    ]
+    modules = MODULE_OF_CELL
     if len(rows) != len(modules):
         raise DataError(f"elpv-dataset holds {len(rows)} cells, not {len(modules)}; reinstall it")
     return [

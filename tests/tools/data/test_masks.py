@@ -62,7 +62,7 @@ def test_only_the_box_counts_and_a_label_overrules_the_mask(one_cell):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"values": (255,)}, "holds the value 255; use 1 to 6"),
+        ({"values": (200,)}, "holds the value 200; use 1 to 6"),
         ({"values": (2,), "classes": "value,name\n1,crack\n"}, "add a row for it"),
         ({"classes": "value,name\n1,rust\n"}, "names no kind"),
         ({"classes": "value,name\n1,crack\n1,spot\n"}, "line 3.*listed once"),

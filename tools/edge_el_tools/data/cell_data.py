@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -11,11 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el.demo.elpv import elpv_cells
+from edge_el.demo.elpv import MODULE_OF_CELL, elpv_cells, split_of
 from edge_el.errors import ConfigError, DataError
-from edge_el.files.picture_folders import image_files, is_ignored
+from edge_el.files.picture_folders import image_files, is_image
 from edge_el.files.pictures import read_frame
-from edge_el.files.tables import Row, column_key, read_table
+from edge_el.files.tables import Row, Table, column_key, line_error, read_lines, read_table
+from edge_el_tools.data.box_sets import Boxes, boxes_in
+from edge_el_tools.data.mask_folders import is_mask_folder, with_masks
 from edge_el_tools.data.masks import Box, MaskFile, inside, mask_classes, probability_from
 
 _SOUND_NAMES = (
@@ -52,7 +56,11 @@ _IMAGE_COLUMN = ("image", "path", "file", "filename")
 _LABEL_COLUMN = ("label", "probability", "defective", "class")
 _BOX_COLUMNS = ("left", "top", "right", "bottom")
 _MIN_BOX_SIDE = 16
-_TABLE_IN_A_FOLDER = "cells.csv"
+_TABLES_IN_A_FOLDER = ("cells_csv", "labels_csv")
+_ELPV_ROW = re.compile(
+    r'"?([^"\t,;]{1,500}?)"?[\s,;]+"?([01](?:[.,]\d+)?)"?[\s,;]+"?(mono|poly)"?[\s,;]*',
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,7 @@ class LabelledCell:
     mask: MaskFile | None = None
     box: Box | None = None  # of the cell, in a picture that also shows its surroundings
     lab: str = ""  # the line or lab that took the picture
+    damage: Path | None = None  # its light over its light before it was damaged; see `pairs`
 
     def read(self) -> NDArray[Any]:
         return inside(self.read_whole(), self.box)
@@ -81,16 +90,14 @@ class LabelledCell:
 
 
 def load_cells(data: str, split: str, splits_file: str | None, seed: int = 0) -> list[LabelledCell]:
-    """`data` is "elpv", a folder of class folders, or a CSV. Cells with no side are dealt one."""
+    """`data` is "elpv", a folder, a CSV or a COCO file. Cells with no side are dealt one."""
     if data.lower() == "elpv":
         cells = [
             LabelledCell(cell.path, cell.probability, cell.split, str(cell.module), cell.wafer)
             for cell in elpv_cells()
         ]
-    elif Path(data, _TABLE_IN_A_FOLDER).is_file() and not _has_class_folders(Path(data)):
-        cells = _from_table(Path(data, _TABLE_IN_A_FOLDER))
     else:
-        cells = _from_folders(Path(data)) if Path(data).is_dir() else _from_table(Path(data))
+        cells = _from_path(Path(data))
     if splits_file:
         return _split_by_table(cells, Path(splits_file), split)
     if split != "by_module":
@@ -98,36 +105,111 @@ def load_cells(data: str, split: str, splits_file: str | None, seed: int = 0) ->
     return cells if all(cell.split for cell in cells) else _dealt(cells, seed)
 
 
-def _has_class_folders(root: Path) -> bool:
-    return any(column_key(path.name) in (*_SOUND_NAMES, *_SIDES) for path in root.glob("*/"))
+def _from_path(path: Path) -> list[LabelledCell]:
+    if path.suffix.lower() == ".json" and path.is_file():  # COCO keeps it beside or above them
+        beside = any(is_image(one) for one in path.parent.iterdir())
+        root = path.parent if beside or not is_mask_folder(path.parent.name) else path.parent / ".."
+        if (boxes := boxes_in(path, image_files([root]))) is None:
+            raise DataError(f"{path} is not a COCO file, as it has no annotations")
+        return _from_boxes(root, boxes)
+    if not path.is_dir():
+        return _from_table(path)
+    names = {column_key(one.name): one for one in path.iterdir()}
+    tables = [names[name] for name in _TABLES_IN_A_FOLDER if name in names]
+    if tables and names.keys().isdisjoint((*_SOUND_NAMES, *_SIDES)):
+        return _from_table(tables[0])
+    masks = with_masks(path, image_files([path]))
+    classes = {picture: _class_and_group(picture.relative_to(path)) for picture in masks}
+    found = {column_key(name) for name, _ in classes.values()}
+    if found & {*_SOUND_NAMES} and found - {*_SOUND_NAMES, ""}:
+        return _from_class_folders(path, classes, masks)
+    if boxes := boxes_in(path, list(masks)):
+        return _from_boxes(path, boxes)
+    if any(masks.values()):
+        return _from_masks(path, masks)
+    raise DataError(
+        f"{path} needs a folder of sound cells called good (or ok, sound, pass) and one or more "
+        "of defective cells, or else masks, or YOLO, COCO or VOC labels; it has: "
+        + (", ".join(sorted({name for name, _ in classes.values()} - {""})) or "no such folder")
+    )
 
 
-def _from_folders(root: Path) -> list[LabelledCell]:
-    """One folder a class. Every class but the sound one is a kind of defect."""
-    folders = sorted(path for path in root.iterdir() if path.is_dir() and not is_ignored(path.name))
-    if folders and all(column_key(folder.name) in _SIDES for folder in folders):
-        return [
-            replace(cell, split=_SIDES[column_key(folder.name)])
-            for folder in folders
-            for cell in _from_folders(folder)
-        ]
-    sound = [folder for folder in folders if column_key(folder.name) in _SOUND_NAMES]
-    if not sound or sound == folders:
-        raise DataError(
-            f"{root} needs a folder of sound cells called good (or ok, sound, pass), and one or "
-            f"more of defective cells; it has: {', '.join(f.name for f in folders) or 'none'}"
-        )
+def _side_of_folders(path: Path) -> str:
+    """By the first folder that names one, such as `train` or COCO's `val2017`."""
+    keys = (column_key(name).rstrip("0123456789") for name in path.parts[:-1])
+    return next((_SIDES[key] for key in keys if key in _SIDES), "")
+
+
+def _class_and_group(path: Path) -> tuple[str, str]:
+    """A folder within a class holds the cells of one module."""
+    folders = [name for name in path.parts[:-1] if column_key(name) not in (*_SIDES, "images")]
+    return (folders[0], "/".join(folders[1:])) if folders else ("", "")
+
+
+def _from_class_folders(
+    root: Path, classes: Mapping[Path, tuple[str, str]], masks: Mapping[Path, Path | None]
+) -> list[LabelledCell]:
+    """Every class but the sound one is a kind of defect. Pictures in no class are not cells."""
+    values = mask_classes(root) if any(masks.values()) else None
+    cells = []
+    for path, (name, group) in classes.items():
+        if name:
+            defective = column_key(name) not in _SOUND_NAMES
+            file = masks[path]
+            mask = MaskFile(file, values.with_white_as(name)) if file and values else None
+            side = _side_of_folders(path.relative_to(root))
+            cells.append(LabelledCell(path, float(defective), side, group, mask=mask))
+    # MVTec's training side is for methods that learn from sound parts alone.
+    if {cell.defective for cell in cells if cell.split == "train"} == {False}:
+        return [replace(cell, split="") for cell in cells]
+    return cells
+
+
+def _from_masks(root: Path, masks: Mapping[Path, Path | None]) -> list[LabelledCell]:
+    values, cells = mask_classes(root).with_white_as(""), []
+    for path, file in masks.items():
+        if file is None:
+            raise DataError(f"{path} has no mask; give a sound cell an all-black one")
+        mask = MaskFile(file, values)
+        side = _side_of_folders(path.relative_to(root))
+        cells.append(LabelledCell(path, probability_from(mask.read()[0]), side, mask=mask))
+    return cells
+
+
+def _from_boxes(root: Path, boxes: Boxes) -> list[LabelledCell]:
+    """A box of any class but a sound one makes its cell defective."""
+    cells = []
+    for path, names in boxes.items():
+        defective = any(column_key(name) not in _SOUND_NAMES for name in names)
+        cells.append(LabelledCell(path, float(defective), _side_of_folders(path.relative_to(root))))
+    return cells
+
+
+def _from_elpv_table(path: Path) -> list[LabelledCell] | None:
+    """ELPV's own labels.csv has no header: a path, a probability and the kind of wafer."""
+    lines = [(n, line.strip()) for n, line in enumerate(read_lines(path), 1) if line.strip(" \t,;")]
+    if not lines or not _ELPV_ROW.fullmatch(lines[0][1]):
+        return None
+    table = Table(path, " ", ("image", "label", "wafer"))
+    for number, line in lines:
+        if not (found := _ELPV_ROW.fullmatch(line)):
+            raise line_error(path, number, "it needs a picture, a probability, and mono or poly")
+        table.rows.append(Row(table, number, list(found.groups())))
+    cells = _cells_of(table)
+    if [cell.path.name for cell in cells] != [
+        f"cell{n + 1:04}.png" for n in range(len(MODULE_OF_CELL))
+    ]:
+        return cells
+    # The whole of ELPV keeps the split on which the shipped models were trained.
     return [
-        # A folder within a class holds the cells of one module.
-        LabelledCell(
-            path, float(folder not in sound), "", "/".join(path.relative_to(folder).parts[:-1])
-        )
-        for folder in folders
-        for path in image_files([folder])
+        replace(cell, split=split_of(module), group=str(module))
+        for cell, module in zip(cells, MODULE_OF_CELL, strict=True)
     ]
 
 
 def _from_table(path: Path) -> list[LabelledCell]:
+    if cells := _from_elpv_table(path):
+        return cells
     try:
         table = read_table(path, [_IMAGE_COLUMN, _LABEL_COLUMN])
     except DataError as error:
@@ -135,7 +217,12 @@ def _from_table(path: Path) -> list[LabelledCell]:
             table = read_table(path, [_IMAGE_COLUMN, "mask"])
         except DataError:
             raise error from None
-    classes = mask_classes(path.parent) if "mask" in table else None
+    return _cells_of(table)
+
+
+def _cells_of(table: Table) -> list[LabelledCell]:
+    path = table.path
+    classes = mask_classes(path.parent).with_white_as("") if "mask" in table else None
     boxed = all(column in table for column in _BOX_COLUMNS)
     cells: dict[tuple[Path, Box | None], LabelledCell] = {}
     sides: dict[str, str] = {}
@@ -153,7 +240,8 @@ def _from_table(path: Path) -> list[LabelledCell]:
         else:
             probability = _probability(row)
         image = row.file("image")
-        cell = LabelledCell(image, probability, side, group, wafer, mask, box, row["lab"])
+        damage = row.file("damage") if row["damage"] else None
+        cell = LabelledCell(image, probability, side, group, wafer, mask, box, row["lab"], damage)
         if cells.setdefault((image.resolve(), box), cell) != cell:
             raise row.error(f"{row['image']} is listed twice, with different values")
         if group and sides.setdefault(group, side) != side:

@@ -27,6 +27,7 @@ class Input:
 
 ELPV = Input("ELPV", NON_COMMERCIAL)
 SCDD = Input("SCDD", CITATION_ONLY)
+LOAD_SERIES = Input("The load series of the University of Central Florida", "BSD-3-Clause")
 SIMULATOR = Input("edge-el's simulator", APACHE)
 _PUBLIC_SETS = {"elpv": ELPV, "scdd": SCDD}
 

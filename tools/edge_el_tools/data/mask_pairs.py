@@ -15,7 +15,7 @@ from edge_el.files.picture_headers import SIGNATURE_BYTES, format_of
 from edge_el.files.pictures import read_frame
 from edge_el.files.text import printable
 
-_MASK_ENDING = re.compile(r"[ ._-]masks?$")
+MASK_ENDING = re.compile(r"[ ._-]masks?$")
 
 
 def paired_files(images: Path, masks: Path) -> list[tuple[Path, Path]]:
@@ -27,13 +27,13 @@ def paired_files(images: Path, masks: Path) -> list[tuple[Path, Path]]:
         return [(images, masks)]
     mask_files, pictures = image_files([masks]), image_files([images])
     if images.resolve() == masks.resolve():
-        mask_files = [path for path in mask_files if _MASK_ENDING.search(path.stem.casefold())]
+        mask_files = [path for path in mask_files if MASK_ENDING.search(path.stem.casefold())]
     elif masks.resolve() in images.resolve().parents:
         mask_files = _without(mask_files, pictures)
     pictures = _without(pictures, mask_files)
     by_name = defaultdict(list)
     for mask in mask_files:
-        by_name[_MASK_ENDING.sub("", mask.stem.casefold())].append(mask)
+        by_name[MASK_ENDING.sub("", mask.stem.casefold())].append(mask)
     pairs = []
     for image in pictures:
         found = by_name[image.stem.casefold()] or by_name[image.name.casefold()]

@@ -6,7 +6,7 @@ In memory a mask has one bit for each kind, so that kinds may overlap.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +49,13 @@ class MaskClasses:
     padding: int | None = None  # the value outside the real picture
     named_in: Path | None = None
 
+    def with_white_as(self, name: str) -> MaskClasses:
+        """A black and white mask does not say its kind. The name of its class may."""
+        known = _bit_of(column_key(name))
+        bit = _with_damage(known) if known else UNSURE | DAMAGE
+        whites = dict.fromkeys([255, 65535] + [1] * bool(known), bit)
+        return self if self.named_in else replace(self, bits={**self.bits, **whites})
+
 
 @dataclass(frozen=True)
 class MaskFile:
@@ -57,7 +64,7 @@ class MaskFile:
 
     def read(self, shape: tuple[int, ...] | None = None) -> tuple[NDArray[np.uint8], Box | None]:
         """The bits, and the box that is not padding. `shape` is that of its image."""
-        values = _values(self.path)
+        values = mask_values(self.path)
         if shape and values.shape != shape:
             sizes = ["x".join(map(str, one[::-1])) for one in (values.shape, shape)]
             raise DataError(f"{self.path} is {sizes[0]} pixels, and its image is {sizes[1]}")
@@ -97,7 +104,7 @@ def mask_classes(folder: Path) -> MaskClasses:
         padding = value if name == _PADDING else padding
         background = value == 0 or name in (*_BACKGROUND, _PADDING)  # 0 in any language
         harmless = background or column_key(row["kind"]) == "feature"
-        known = _BITS_BY_NAME.get(name) or _BITS_BY_NAME.get(name.removesuffix("s"))
+        known = _bit_of(name)
         bits[value] = _with_damage(known) if known else 0 if harmless else UNSURE
     if not any(bit & ~UNSURE for bit in bits.values()):
         raise DataError(f"{path} names no kind of defect; the kinds are {', '.join(MAP_KINDS)}")
@@ -111,6 +118,7 @@ def pixels_of(mask: NDArray[Any], *kinds: str) -> int:
 def probability_from(mask: NDArray[Any]) -> float:
     """1 for a damaged cell and 0 for a sound one; a trace of damage lies between."""
     cracks, areas = pixels_of(mask, "crack"), pixels_of(mask, "inactive", "solder")
+    cracks += int(np.count_nonzero(mask == UNSURE | DAMAGE))  # damage of an unnamed kind
     if cracks >= MIN_CRACK_PIXELS or areas >= MIN_AREA_PIXELS:
         return 1.0
     return 1 / 3 if cracks or areas else 0.0
@@ -120,11 +128,15 @@ def inside(pixels: NDArray[Any], box: Box | None) -> NDArray[Any]:
     return pixels if box is None else pixels[box[1] : box[3], box[0] : box[2]]
 
 
+def _bit_of(name: str) -> int | None:
+    return _BITS_BY_NAME.get(name) or _BITS_BY_NAME.get(name.removesuffix("s"))
+
+
 def _with_damage(bit: int) -> int:
     return bit | DAMAGE if bit & _ALWAYS_DAMAGE else bit
 
 
-def _values(path: Path) -> NDArray[Any]:
+def mask_values(path: Path) -> NDArray[Any]:
     from PIL import Image  # OpenCV would turn a palette's indices into colours
 
     try:
