@@ -21,8 +21,9 @@ class Camera:
     @property
     def faintest(self) -> float:
         """The least share of light that a hairline must lose to be seen."""
-        coarse = 20 / self.cell_pixels if self.cell_pixels else 0
-        return max(0.12, coarse, 3 * self.noise, 1.2 - (self.clips_at or 2))
+        coarse = 14 / self.cell_pixels if self.cell_pixels else 0
+        # The eye sums along a line, and so finds one that is hardly deeper than the noise.
+        return max(0.08, coarse, 1.7 * self.noise, 1.2 - (self.clips_at or 2))
 
     def picture(self, cell: Image, rng: Random) -> Image:
         cell = _lit_unevenly(cell, rng)
@@ -31,7 +32,7 @@ class Camera:
         if self.clips_at:
             cell = np.minimum(cell, self.clips_at) / np.float32(self.clips_at)
         if rng.random() < 0.7:
-            cell = cv2.pow(np.maximum(cell, 0), float(np.exp(rng.normal(0, 0.28))))
+            cell = cv2.pow(np.maximum(cell, 0), float(np.exp(rng.normal(0, 0.2))))
         if rng.random() < 0.3:
             cell = cell + np.float32(rng.uniform(-0.2, 0.3))  # black level, stray light
         return _as_jpeg(cell, rng) if rng.random() < 0.25 else cell
@@ -49,9 +50,10 @@ class Camera:
 
 
 def any_camera(rng: Random) -> Camera:
-    cell_pixels = between(rng, 48, 150) if rng.random() < 0.3 else None
-    grainy = rng.random() < 0.13
-    noise = between(rng, 0.04, 0.2) if grainy else rng.choice([0, rng.uniform(0, 0.035)])
+    # Small cells are many, as four of them make one pass.
+    cell_pixels = between(rng, 48, 135) if rng.random() < 0.46 else None
+    grainy = rng.random() < (0.15 if cell_pixels else 0.3)
+    noise = between(rng, 0.03, 0.18) if grainy else rng.choice([0, rng.uniform(0, 0.035)])
     clips_at = rng.uniform(0.8, 1.0) if rng.random() < 0.08 else None
     return Camera(cell_pixels, float(noise) * (0.5 if cell_pixels else 1), clips_at)
 

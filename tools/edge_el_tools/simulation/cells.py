@@ -180,4 +180,54 @@ def _handling(shape: Shape, rng: Random) -> Image:
     if rng.random() < 0.25:
         pin = np.hypot(from_middle - rng.uniform(0.15, 0.5) * width, y - rng.uniform(1, 6))
         shade *= 1 - rng.uniform(0.1, 0.4) * np.exp(-((pin / rng.uniform(2, 5)) ** 2))
+    return shade * harmless_marks(shape, rng)
+
+
+def harmless_marks(shape: Shape, rng: Random) -> Image:
+    """The shade of small marks that are no defects, though each looks like a spot by itself."""
+    shade = np.ones(shape, np.float32)
+    for chance, marks, depths in (
+        (0.2, _belt_marks, (0.07, 0.35)),
+        (0.25, _alignment_marks, (0.15, 0.65)),
+        (0.15, _specks, (0.06, 0.25)),
+    ):
+        if rng.random() < chance:
+            drawn = blurred(marks(shape, rng), between(rng, 0.6, 1.8))
+            shade *= 1 - between(rng, *depths) * drawn / max(float(drawn.max()), 1e-3)
     return shade
+
+
+def _belt_marks(shape: Shape, rng: Random) -> Image:
+    """Where the cell lay on the furnace's belt: dots or dashes at one pitch, in tracks."""
+    turned = rng.random() < 0.5
+    length, across = shape[::-1] if turned else shape
+    pitch = between(rng, 7, 40)
+    if rng.random() < 0.6:
+        tracks = across * (0.5 + rng.uniform(0.12, 0.47) * np.array([-1, 1]))
+    else:  # the whole mesh
+        tracks = np.arange(rng.uniform(0, pitch), across, max(pitch * rng.uniform(0.8, 2), 12))
+    dash, stagger = rng.normal(0, rng.choice([0.3, 2]), 2), rng.choice([0, 0.5])
+    dashes = [
+        np.array([-dash, dash]) + rng.normal((x, y), 0.5)
+        for index, x in enumerate(tracks)
+        for y in np.arange(pitch * (0.3 + stagger * (index % 2)), length, pitch)
+    ]
+    marks = stroked((length, across), dashes, int(rng.integers(1, 5)))
+    marks *= ramp(clouds(marks.shape, between(rng, 15, 90), rng) + rng.uniform(0, 1.5), 2.5)
+    return marks.T if turned else marks
+
+
+def _alignment_marks(shape: Shape, rng: Random) -> Image:
+    """The printer's dots or upright crosses, mirrored about the cell's middle."""
+    height, width = shape
+    first = rng.uniform(0.04, 0.35, 2) * (width, height)
+    arms = np.eye(2) * (rng.uniform(1.5, 3) if rng.random() < 0.3 else 0.3)
+    thickness = 1 if arms.max() > 1 else int(rng.integers(2, 5))
+    marks = stroked(shape, [np.array([first - arm, first + arm]) for arm in arms], thickness)
+    marks = np.maximum(marks, marks[:, ::-1])
+    return np.maximum(marks, marks[::-1]) if height == width or rng.random() < 0.5 else marks
+
+
+def _specks(shape: Shape, rng: Random) -> Image:
+    """The fine, even peppering of some wafers and coatings."""
+    return ramp(clouds(shape, between(rng, 2, 5), rng) - rng.uniform(1.9, 2.7), 1)

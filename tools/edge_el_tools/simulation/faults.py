@@ -6,7 +6,7 @@ Sizes are in pixels of a cell whose longer side has 256.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Surface:
     pixels: Image
     busbars: Image  # the x of each
     faintest: float = 0.12  # the least share of light lost that would still show on it
+    hides_dots: bool = False  # among its grain, or for want of pixels
 
     @property
     def shape(self) -> Shape:
@@ -65,24 +66,28 @@ class Fault:
     loss: Image  # the share of the light that each pixel loses; negative where it gains
     regions: dict[str, NDArray[np.bool_]]  # by the kind of map
     severity: float  # 1 is plain damage, and 0 a cosmetic mark
+    unsure: NDArray[np.bool_] | None = None  # changed, but of no kind
 
 
 def draw_fault(kind: str, surface: Surface, rng: Random) -> Fault | None:
     """One of FAULTS, or None if it fell where nothing would show."""
-    fault = FAULTS[kind](surface, rng)
+    return where_lit(FAULTS[kind](surface, rng), surface)
+
+
+def where_lit(fault: Fault, surface: Surface) -> Fault | None:
     lit = blurred(surface.pixels, 1.5) > _LIT * np.median(surface.pixels[::4, ::4])
     regions = {name: region & lit for name, region in fault.regions.items()}
     shown = sum(int(region.sum()) for region in regions.values())
     if shown < (_MIN_DAMAGE_PIXELS if fault.severity >= 0.5 else 1):
         return None
-    return Fault(fault.loss, regions, fault.severity)
+    return replace(fault, regions=regions)
 
 
 def _lines(surface: Surface, paths: list[Path], rng: Random, kind: str = "crack") -> Fault:
     line = stroked(surface.shape, paths, int(rng.choice([1, 1, 1, 2, 2, 3])))
     soft = blurred(line, rng.uniform(0.5, 1.3))
     fading = np.clip(1 + rng.uniform(0, 0.3) * clouds(surface.shape, 14, rng), 0.4, 1.5)
-    loss = soft * fading * np.float32(surface.depth(rng, 0.14, 0.65) / max(soft.max(), 1e-3))
+    loss = soft * fading * np.float32(surface.depth(rng, 0.08, 0.7) / max(soft.max(), 1e-3))
     return Fault(np.minimum(loss, 0.95), {kind: blurred(line, 0.8) > 0.14}, 1.0)
 
 
@@ -161,7 +166,7 @@ def _star_crack(surface: Surface, rng: Random) -> Fault:
     centre = surface.anywhere(rng, 0.06)
     if rng.random() < 0.4:
         centre[0] = rng.choice(surface.strips(rng))
-    size = between(rng, 6 + 20 * surface.faintest, 30)
+    size = between(rng, 14 if surface.hides_dots else 5 + 20 * surface.faintest, 30)
     arms = rng.permutation(4)[: rng.choice([3, 4, 4])] * np.pi / 2 + np.pi / 4
     paths = [_crack_path(surface, rng, centre, arm, size * rng.uniform(0.6, 1.3)) for arm in arms]
     return _lines(surface, paths, rng)
@@ -262,6 +267,41 @@ def _cold_solder(surface: Surface, rng: Random) -> Fault:
     return Fault(np.minimum(band * depth, 0.95), {"solder": band > 0.45}, min(depth / 0.3, 1.0))
 
 
+def _loose_outer_ribbon(surface: Surface, rng: Random) -> Fault:
+    """A dark band along the first or the last ribbon, which often reaches the cell's edge."""
+    busbars = surface.strips(rng)
+    pitch = float(np.diff(busbars).mean())
+    reach = pitch * rng.uniform(0.25, 0.7)
+    left = -pitch if rng.random() < 0.6 else busbars[0] - reach
+    sides = np.array([left, busbars[0] + reach])
+    if rng.random() < 0.5:
+        sides = busbars[0] + busbars[-1] - sides[::-1]
+    length = rng.uniform(0.4, 0.9) if rng.random() < 0.4 else 2
+    return _dim_strip(surface, sides, length, pitch * between(rng, 0.15, 0.7), rng)
+
+
+def _dim_block(surface: Surface, rng: Random) -> Fault:
+    """Fingers that have come off both of their ribbons leave a block between the two."""
+    busbars = surface.strips(rng)
+    first = int(rng.integers(len(busbars) - 1))
+    sides = busbars[first : first + (rng.choice([2, 2, 3]) if len(busbars) > 6 else 2)][[0, -1]]
+    length = max(rng.uniform(0.2, 1.1), 28 / surface.shape[0])
+    return _dim_strip(surface, sides, length, between(rng, 1.5, 7), rng)
+
+
+def _dim_strip(surface: Surface, sides: Image, length: float, soft: float, rng: Random) -> Fault:
+    """From x = sides[0] to sides[1], over `length` of the cell's height."""
+    y, x = axes(surface.shape)
+    height = surface.shape[0]
+    middle = height * (0.5 + rng.uniform(-0.6, 0.6) * max(1 - length, 0))
+    band = ramp(np.minimum(x - sides[0], sides[1] - x), soft) * ramp(
+        length * height / 2 - np.abs(y - middle), between(rng, 2, 25)
+    )
+    band *= 1 + rng.uniform(0, 0.12) * clouds(surface.shape, 3, rng, 12)
+    depth = surface.depth(rng, 0.2, 0.7)
+    return Fault(np.minimum(band * depth, 0.95), {"solder": band > 0.45}, min(depth / 0.27, 1.0))
+
+
 def _broken_fingers(surface: Surface, rng: Random) -> Fault:
     """Streaks across the busbars, darkest at the break."""
     y, x = axes(surface.shape)
@@ -297,14 +337,14 @@ def _scratch(surface: Surface, rng: Random) -> Fault:
 
 
 def _spots(surface: Surface, rng: Random) -> Fault:
-    """Small dark dots, which most sound cells have too."""
+    """Dark dots such as shunts leave: deeper than the grain and the harmless marks around them."""
     y, x = axes(surface.shape)
     loss = np.zeros(surface.shape, np.float32)
     region = np.zeros(surface.shape, bool)
     for _ in range(int(between(rng, 1, 6))):
-        (left, top), radius = surface.anywhere(rng, 0.03), between(rng, 1.2, 3.6)
+        (left, top), radius = surface.anywhere(rng, 0.03), between(rng, 1.5, 3.6)
         dot = np.exp(-(((x - left) / radius) ** 2)) * np.exp(-(((y - top) / radius) ** 2))
-        loss = np.maximum(loss, dot * surface.depth(rng, 0.2, 0.65))
+        loss = np.maximum(loss, dot * surface.depth(rng, 0.25 + surface.faintest, 0.7))
         region |= dot > 0.3
     return Fault(loss.astype(np.float32), {"spot": region}, 0.0)
 
@@ -333,6 +373,8 @@ FAULTS: dict[str, Callable[[Surface, Random], Fault]] = {
     "black_area": _black_area,
     "chip": _chip,
     "cold_solder": _cold_solder,
+    "loose_outer_ribbon": _loose_outer_ribbon,
+    "dim_block": _dim_block,
     "scratch": _scratch,
     "object": _object,
     "broken_fingers": _broken_fingers,

@@ -28,10 +28,38 @@ def wafer_light(shape: Shape, multicrystalline: bool, rng: Random) -> Image:
     if rng.random() < 0.25:  # uneven printing shades whole fingers
         light *= 1 + between(rng, 0.004, 0.03) * clouds(shape, 2.5, rng, between(rng, 8, 40))
     if multicrystalline:
-        light *= _cast_silicon(shape, rng)
+        light *= elongated(_cast_silicon(shape, rng), rng)
+        if rng.random() < 0.5:
+            light *= large_clusters(shape, rng)
     elif rng.random() < 0.15:
         light *= _growth_rings(shape, rng)
     return np.asarray(light, np.float32)
+
+
+def elongated(grain: Image, rng: Random) -> Image:
+    """Grains that grew aslant to the saw's cut are drawn out in one direction."""
+    middle = np.array(grain.shape[::-1]) / 2
+    turn = cv2.getRotationMatrix2D((0, 0), rng.uniform(0, 180), 1)[:, :2]
+    stretch = turn @ np.diag([rng.choice([1, between(rng, 1.2, 3.2)]), 1]) @ turn.T
+    matrix = np.column_stack([stretch, middle - stretch @ middle])
+    return cv2.warpAffine(
+        grain, matrix, grain.shape[::-1], None, cv2.INTER_LINEAR, cv2.BORDER_REFLECT
+    )
+
+
+def large_clusters(shape: Shape, rng: Random) -> Image:
+    """The shade of dislocations that fill whole grains, as near an ingot's top.
+
+    They are dark and ragged, and may be centimetres wide, but the cell is sound.
+    """
+    grains = _grains(shape, between(rng, 7, 26), rng)
+    density = 0.7 * rng.standard_normal(grains.max() + 1, np.float32)[grains]
+    density += 0.7 * _fractal(shape, between(rng, 6, 25), rng)
+    density += rng.uniform(0.4, 1.1) * clouds(shape, between(rng, 30, 110), rng)
+    clusters = ramp(density - rng.uniform(0.7, 2.2), between(rng, 0.5, 2.5))
+    clusters *= np.maximum(1 + rng.uniform(0.15, 0.5) * _fractal(shape, 6, rng), 0)
+    loss = between(rng, 0.2, 1.1) * blurred(elongated(clusters, rng), between(rng, 0.5, 1.4))
+    return np.asarray(1 / (1 + loss), np.float32)
 
 
 def _fractal(shape: Shape, size: float, rng: Random) -> Image:

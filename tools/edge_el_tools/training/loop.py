@@ -11,11 +11,12 @@ from dataclasses import asdict, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from sklearn.linear_model import Ridge
 from torch import Tensor
 from tqdm import tqdm
 
@@ -31,7 +32,7 @@ from edge_el_tools.training.networks import MobileBlock
 from edge_el_tools.training.packs import SamplePack, endless_packs
 from edge_el_tools.training.pictures import Picture, read_picture
 from edge_el_tools.training.precision import fast_precision
-from edge_el_tools.training.pretrained import starting_network
+from edge_el_tools.training.pretrained import starting_bundle, starting_network
 from edge_el_tools.training.recipe import DEFAULT_TEACHER, TrainingRecipe
 from edge_el_tools.training.samples import Samples
 from edge_el_tools.training.teacher import Teacher
@@ -147,6 +148,30 @@ class _Run:
         self._samples = Samples(picture_sets, descriptions, places, recipe.drawn_faults)
         self._steps = max(len(pictures) // recipe.batch, 1)
         self._defective_share = float(np.mean([one.probability >= 0.5 for one in pictures]))
+        from_bundle = starting_bundle(recipe.start) is not None
+        self._early_epochs = 0 if from_bundle else _EARLY_LAYERS_SHARE * recipe.epochs
+        if from_bundle and descriptions and isinstance(self.network, MappingNetwork):
+            self._restore_imitation(self.network)
+
+    @torch.no_grad()
+    def _restore_imitation(self, network: MappingNetwork) -> None:
+        """No bundle holds the layer that imitates the teacher, so it is fitted by ridge regression.
+
+        Left random, its gradient would undo what the bundle knows.
+        """
+        packs = endless_packs(self._samples, False, np.random.default_rng(self.recipe.seed))
+        given, wanted = [], []
+        for pack in islice(packs, 3 * _EXAMPLES):
+            if (described := pack.samples[0].descriptions) is not None:
+                planes = pack.input(self.recipe.size, self.recipe.input_form)
+                features = self.average(_as_batch([planes], self.device)).features
+                known = described.any(axis=2)
+                given.append(features[0].permute(1, 2, 0).cpu().numpy()[known])
+                wanted.append(described[known])
+        if given:
+            fitted = Ridge().fit(np.concatenate(given), np.concatenate(wanted))
+            network.imitate.weight.copy_(torch.from_numpy(fitted.coef_)[..., None, None])
+            cast(Tensor, network.imitate.bias).copy_(torch.from_numpy(fitted.intercept_))
 
     def resume(self, state: Mapping[str, Any]) -> None:
         self.network.load_state_dict(state["network"])
@@ -170,7 +195,7 @@ class _Run:
         recipe, epoch = self.recipe, len(self.history)
         rng = np.random.default_rng([recipe.seed, epoch])
         torch.manual_seed(int(rng.integers(2**31)))
-        if recipe.start != "random" and epoch >= _EARLY_LAYERS_SHARE * recipe.epochs:
+        if recipe.start != "random" and epoch >= self._early_epochs:
             for layer in self.network.early_layers():
                 layer.requires_grad_(False).eval()
         packs = endless_packs(self._samples, recipe.packs_cells, rng)

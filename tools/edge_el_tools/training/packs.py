@@ -19,7 +19,7 @@ from edge_el.inference.preprocess import Plane
 from edge_el_tools.simulation.textures import Random
 from edge_el_tools.training.samples import Sample, Samples
 
-_STRETCHED_SHARE = 0.25  # of the cells that could be packed, as `model.packing` can be turned off
+_STRETCHED_SHARE = 0.15  # of the cells that could be packed, as `model.packing` can be turned off
 
 
 @dataclass(frozen=True, eq=False)

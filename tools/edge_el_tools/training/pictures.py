@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cv2
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.masks import Box
+from edge_el_tools.simulation.transplants import Damage
+from edge_el_tools.training.stored_sets import read_damage
 
 CELL_SIDE = 256  # of the longer side; the drawn faults are made for it
 _SURROUNDINGS = 0.5  # of a cell on each side, where the picture shows them
@@ -22,6 +24,7 @@ class Picture:
     mask: NDArray[np.uint8] | None  # a bit for each kind, as in `data.masks`
     box: tuple[float, float, float, float]  # of the cell: left, top, right, bottom
     probability: float
+    damage: Damage | None = None  # to transplant into other cells
 
     @property
     def cell_size(self) -> tuple[float, float]:
@@ -31,7 +34,8 @@ class Picture:
 def read_picture(cell: LabelledCell) -> Picture:
     pixels = cell.read_whole()
     mask, shown = cell.mask.read(pixels.shape) if cell.mask else (None, None)
-    return _stored(pixels, mask, cell.box, cell.probability, shown)
+    picture = _stored(pixels, mask, cell.box, cell.probability, shown)
+    return replace(picture, damage=read_damage(cell.damage)) if cell.damage else picture
 
 
 def _stored(

@@ -12,14 +12,16 @@ from numpy.typing import NDArray
 
 from edge_el_tools.data.masks import BITS, DAMAGE, UNSURE, pixels_of, probability_from
 from edge_el_tools.simulation.camera import Camera, any_camera
-from edge_el_tools.simulation.cells import cell_design
-from edge_el_tools.simulation.faults import Surface, draw_fault
+from edge_el_tools.simulation.cells import cell_design, harmless_marks
+from edge_el_tools.simulation.faults import Surface, draw_fault, where_lit
 from edge_el_tools.simulation.redrawing import (
     find_busbars,
     grain_contrast,
     with_other_busbars,
 )
-from edge_el_tools.simulation.textures import Image, Random
+from edge_el_tools.simulation.textures import Image, Random, between
+from edge_el_tools.simulation.transplants import Damage, transplanted
+from edge_el_tools.simulation.wafers import large_clusters
 from edge_el_tools.training.pictures import Picture
 from edge_el_tools.training.recipe import TrainingRecipe
 
@@ -34,21 +36,28 @@ FAULT_SHARES = {
     "severed_fingers": 0.05,
     "broken_piece": 0.05,
     "black_area": 0.04,
-    "chip": 0.12,
-    "cold_solder": 0.14,
-    "scratch": 0.09,
-    "object": 0.08,
+    "chip": 0.10,
+    "cold_solder": 0.11,
+    "loose_outer_ribbon": 0.05,
+    "dim_block": 0.05,
+    "scratch": 0.06,
+    "object": 0.06,
 }
+_TRANSPLANTED_SHARE = 0.36  # of the faults, where there is real damage to take
+_TONED_SHARE, _CLUSTERED_SHARE = 0.55, 0.2
+# Powers that turn a consumer camera's picture into linear light, and back.
+_REAL_TONES, _SIMULATED_TONES = (0.65, 2.5), (0.4, 1.3)
+_GRAIN_THAT_HIDES_DOTS, _PIXELS_THAT_HIDE_DOTS = 0.09, 80
 # How surely an unmarked pixel is free of each kind, in the order of BITS.
 DRAWN = (1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
-_MASKED = (1.0, 1.0, 1.0, 0.5, 0.5, 0.1)
-_SOUND = (1.0, 1.0, 0.0, 0.5, 0.3, 0.05)
+_MASKED = (1.0, 1.0, 1.0, 0.5, 0.5, 0.6)
+_SOUND = (1.0, 1.0, 0.03, 0.5, 0.3, 0.5)
 _UNKNOWN = (0.0,) * 6
 _COSMETIC_MARKS: dict[tuple[float, ...], float] = {DRAWN: 0.3, _MASKED: 0.08}
 _SCRATCHED = 0.4  # the target of a cell with a scratch and nothing worse
 _SCRATCH_PIXELS = 100
 _GAP_REACH = 8  # pixels
-_SMALL_DAMAGE_PIXELS, _HAIRLINE_CONTRAST = 250, 0.2
+_SMALL_DAMAGE_PIXELS, _HAIRLINE_CONTRAST = 250, 0.16
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,30 +87,39 @@ class Samples:
         self._pictures = [picture for pictures in sets for picture in pictures]
         self._descriptions, self._places = descriptions, places
         self._drawn_faults = drawn_faults
-        weights = [np.array([_weight(picture) for picture in pictures]) for pictures in sets]
+        self._damages = [one.damage for one in self._pictures if one.damage]
+        weights = [_weights(pictures) for pictures in sets]
         self._chances = np.concatenate([one / one.sum() / len(sets) for one in weights])
 
     def draw(self, rng: Random) -> Sample:
         camera = any_camera(rng)
         if rng.random() < SIMULATED_SHARE:
             sample, busbars = _simulated(rng)
-            fault_chance = _FAULTS_IN_SIMULATED
+            fault_chance, tones = _FAULTS_IN_SIMULATED, _SIMULATED_TONES
         else:
             sample, busbars = self._real(int(rng.choice(len(self._chances), p=self._chances)), rng)
             fault_chance = self._drawn_faults if sample.trust != _UNKNOWN else 0
+            tones = _REAL_TONES
             hairline = 0 < np.count_nonzero(sample.mask & DAMAGE) < _SMALL_DAMAGE_PIXELS
             if hairline and camera.faintest > _HAIRLINE_CONTRAST:  # it would teach guessing
                 camera = Camera()
+        if rng.random() < _TONED_SHARE:  # before the faults, whose depth must suit the result
+            sample = replace(sample, pixels=cv2.pow(sample.pixels.clip(0), between(rng, *tones)))
         # A label without a mask may well count such marks as defects.
         chance = _COSMETIC_MARKS.get(sample.trust, 0)
-        kinds = [kind for kind in ("broken_fingers", "spots") if rng.random() < chance]
+        cosmetic = ("broken_fingers", "spots")
+        kinds: list[str | Damage] = [kind for kind in cosmetic if rng.random() < chance]
         if sample.probability < 0.5 and rng.random() < fault_chance:
-            count = rng.choice([1, 1, 1, 1, 2])
-            kinds += rng.choice(list(FAULT_SHARES), count, p=list(FAULT_SHARES.values())).tolist()
+            kinds += [self._any_fault(rng) for _ in range(rng.choice([1, 1, 1, 1, 2]))]
         sample = with_faults(sample, busbars, kinds, camera, rng)
         step, quarters = rng.choice([1, -1]), int(rng.integers(4))
         sample = sample.turned(lambda array: np.rot90(array[::step], quarters))
         return replace(sample, pixels=camera.picture(sample.pixels, rng))
+
+    def _any_fault(self, rng: Random) -> str | Damage:
+        if self._damages and rng.random() < _TRANSPLANTED_SHARE:
+            return self._damages[int(rng.integers(len(self._damages)))]
+        return str(rng.choice(list(FAULT_SHARES), p=list(FAULT_SHARES.values())))
 
     def _real(self, index: int, rng: Random) -> tuple[Sample, Image]:
         """With its busbars turned upright, and their places."""
@@ -112,6 +130,10 @@ class Samples:
             sample = sample.turned(lambda array: array.swapaxes(0, 1))
         if not sample.mask.any() and rng.random() < 0.2:
             pixels, busbars = with_other_busbars(sample.pixels, rng)
+            pixels = pixels * harmless_marks(pixels.shape, rng)
+            sample = replace(sample, pixels=pixels, descriptions=None)
+        if not sample.mask.any() and rng.random() < _CLUSTERED_SHARE:
+            pixels = sample.pixels * large_clusters(sample.pixels.shape, rng)
             sample = replace(sample, pixels=pixels, descriptions=None)
         height, width = sample.pixels.shape
         # Only where it is known in which half the defect lies.
@@ -120,9 +142,11 @@ class Samples:
         return sample, busbars
 
 
-def _weight(picture: Picture) -> float:
-    damaged = picture.mask is not None and probability_from(picture.mask) == 1
-    return _DAMAGED_WEIGHT if damaged else 1
+def _weights(pictures: Sequence[Picture]) -> NDArray[Any]:
+    """Damage with a mask is shown more, but not so much that a set's look gives the answer."""
+    damaged = [one.mask is not None and probability_from(one.mask) == 1 for one in pictures]
+    others_to_each = (len(damaged) - sum(damaged)) / max(sum(damaged), 1)
+    return np.where(damaged, np.clip(others_to_each, 1, _DAMAGED_WEIGHT), 1)
 
 
 def _simulated(rng: Random) -> tuple[Sample, Image]:
@@ -222,15 +246,24 @@ def _halved(sample: Sample, rng: Random) -> Sample:
 
 
 def with_faults(
-    sample: Sample, busbars: Image, kinds: Sequence[str], camera: Camera, rng: Random
+    sample: Sample, busbars: Image, kinds: Sequence[str | Damage], camera: Camera, rng: Random
 ) -> Sample:
     if not kinds:
         return sample
     pixels, mask, probability = sample.pixels, sample.mask.copy(), sample.probability
-    faintest = max(camera.faintest, grain_contrast(pixels))
+    grain = grain_contrast(pixels)
+    coarse = (camera.cell_pixels or np.inf) < _PIXELS_THAT_HIDE_DOTS
+    hiding = max(camera.faintest, grain), coarse or grain > _GRAIN_THAT_HIDES_DOTS
     changed = np.zeros(pixels.shape, np.float32)
     for kind in kinds:
-        if fault := draw_fault(kind, Surface(pixels, busbars, faintest), rng):
+        surface = Surface(pixels, busbars, *hiding)
+        if isinstance(kind, Damage):
+            fault = where_lit(transplanted(kind, surface, rng), surface)
+        else:
+            fault = draw_fault(kind, surface, rng)
+        if fault:
+            if fault.unsure is not None:
+                mask[fault.unsure & (mask == 0)] = UNSURE
             pixels = (pixels * (1 - fault.loss)).astype(np.float32)
             probability, changed = max(probability, fault.severity), changed + np.abs(fault.loss)
             if "inactive" in fault.regions:  # it hides what was there
