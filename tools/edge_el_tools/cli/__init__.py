@@ -10,6 +10,7 @@ _COMMANDS = {
     "train": "train a cell classifier",
     "train electrical": "train the estimator of series resistance and power",
     "train thermal": "train and compare thermal anomaly classifiers",
+    "build": "make a model from its public inputs: train, convert, fit and measure",
     "convert": "turn a checkpoint or a float ONNX model into a bundle for the board",
     "evaluate": "measure a cell classifier through the runtime's own path",
     "evaluate layout": "measure the grid finder on generated frames",

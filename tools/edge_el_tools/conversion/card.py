@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from edge_el.inference.bundle import Bundle, write_bundle
 from edge_el.kinds import MAP_KINDS
 
 # What a set's makers ask of those who use it, by the set's name.
@@ -58,6 +59,16 @@ def model_card(name: str, settings: Mapping[str, Any], about: Mapping[str, Any])
     ]
     parts.append("| Cells | File | Accuracy | AUC |\n|---|---|---|---|\n" + "".join(rows))
     return "\n".join([*parts, _LIMITS])
+
+
+def with_about(bundle: Bundle, **changes: Any) -> Bundle:
+    """Rewrite the manifest's `about` and the card. The checksum stays, as they decide nothing."""
+    about = {**bundle.about, **changes}
+    files = {name: bundle.read(name) for name in bundle.files}
+    card = model_card(bundle.folder.resolve().name, bundle.settings, about)
+    return write_bundle(
+        bundle.folder, bundle.task, files, bundle.settings, about, card, bundle.format
+    )
 
 
 def _inputs(about: Mapping[str, Any]) -> str:

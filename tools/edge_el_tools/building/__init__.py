@@ -1,0 +1,1 @@
+"""`edge-el-tools build`: from public inputs to a finished bundle."""
