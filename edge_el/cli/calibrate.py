@@ -25,6 +25,7 @@ from edge_el.config.camera import CameraConfig
 from edge_el.doctor.image_quality import quality_findings
 from edge_el.errors import ConfigError, DataError
 from edge_el.files.picture_folders import image_files
+from edge_el.files.picture_writing import lossless_file
 from edge_el.files.pictures import read_frame
 from edge_el.files.text import printable
 from edge_el.frame import Frame
@@ -33,6 +34,7 @@ from edge_el.imaging.calibration import Calibration, save_calibration
 from edge_el.imaging.hot_pixels import remove_hot_pixels
 from edge_el.imaging.lens import Lens, bends, fit_lens
 from edge_el.imaging.levels import measure_levels
+from edge_el.imaging.light import curve_of
 from edge_el.imaging.sensor import calibrate_sensor, sign_of_light
 from edge_el.imaging.targets import chessboard_points, module_points
 
@@ -222,9 +224,12 @@ def _lens(paths: list[Path], board: tuple[int, int] | None) -> Lens:
     targets: list[NDArray[Any]] = []
     shapes = set()
     for path in image_files(paths):
-        pixels = remove_hot_pixels(read_frame(path).pixels)
+        frame = read_frame(path)
+        pixels = remove_hot_pixels(frame.pixels)
         shapes.add(pixels.shape)
-        found = chessboard_points(pixels, board) if board else module_points(pixels)
+        found = (
+            chessboard_points(pixels, board) if board else module_points(pixels, curve_of(frame))
+        )
         if not found:
             print(f"lens: no target in {printable(path.name)}")
         targets += found
@@ -252,7 +257,10 @@ def _average(paths: list[Path], out: Path | None) -> None:
     files = image_files(paths)
     if out.resolve() in {file.resolve() for file in files}:
         raise ConfigError(f"{out} is one of the frames to average; write the mean elsewhere")
-    _write_tiff(out, average_frames(map(read_frame, files)).pixels.astype(np.float32))
+    mean = average_frames(map(read_frame, files))
+    mean = replace(mean, pixels=mean.pixels.astype(np.float32), curve=curve_of(mean))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_bytes(lossless_file(mean)[1])
     print(f"wrote the mean of {len(files)} frames to {out}")
 
 

@@ -70,7 +70,7 @@ def _measure(
     tiles = read_tiles(str(folder), grid)
     joined, rig = stitcher.join_and_measure(tiles, isinstance(layout, tuple))
     frame = measure_frame(joined)
-    for module in grids_in(frame.pixels, layout):
+    for module in grids_in(frame.pixels, layout, frame.curve):
         cells = cut_cells(frame.pixels, module)
         if fault := module.doubt or module_fault(frame, module, cells, ImagingConfig()):
             raise FrameError(fault)

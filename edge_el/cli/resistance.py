@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import json
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_el.checks.electrical.circuit import module_circuit
 from edge_el.checks.electrical.two_currents import CellFigures, Reading, cell_figures, cell_light
@@ -18,6 +20,7 @@ from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import ConfigError
 from edge_el.files.pictures import read_frame
 from edge_el.imaging.correction import Corrector
+from edge_el.imaging.measured import MeasuredFrame
 from edge_el.imaging.pair import matched_pair
 from edge_el.layout.grid import Grid
 from edge_el.products.choice import product_named
@@ -58,11 +61,13 @@ def run(args: argparse.Namespace) -> int:
         config = resolve_config(product, args.layout, None)
     frames = [read_frame(path) for path in (args.high, args.low)]
     high, low = map(Corrector(config.imaging).correct, frames)
-    grid = matched_pair(high, low, config.imaging, lambda pixels: grids_in(pixels, config.layout))
+    grid = matched_pair(
+        high, low, config.imaging, partial(grids_in, layout=config.layout, curve=high.curve)
+    )
     aspect = max(grid.cell_size) / min(grid.cell_size)
     halves = len(module_circuit(grid.rows, grid.cols, aspect, config.wiring).substrings[0])
     at_high, at_low = (
-        Reading(cell_light(frame.pixels, grid) / exposure, current / halves, voltage * halves)
+        Reading(cell_light(_light(frame), grid) / exposure, current / halves, voltage * halves)
         for frame, exposure, current, voltage in zip(
             (high, low), args.exposures, args.currents, args.voltages, strict=True
         )
@@ -73,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
         "paths": [args.high, args.low],
         "layout": {"rows": grid.rows, "cols": grid.cols},
         "rs_ohm": _rounded(np.nansum(figures.rs_ohm) / halves**2),
-        "notes": _notes(figures, any(f.full_scale == 255 for f in frames), args.exposures),
+        "notes": _notes(figures, high.curve.known and low.curve.known, args.exposures),
         "cells": _cells(figures, grid),
     }
     print(json.dumps(document) if args.json else _in_words(document), flush=True)
@@ -81,6 +86,12 @@ def run(args: argparse.Namespace) -> int:
         args.map.parent.mkdir(parents=True, exist_ok=True)
         write_picture(args.map, draw_resistance_map(figures, grid.rows, grid.cols))
     return 0
+
+
+def _light(frame: MeasuredFrame) -> NDArray[Any]:
+    """In the frame's own units, which the two exposures share."""
+    curve = frame.curve
+    return frame.pixels if curve.is_linear else curve.to_light(frame.pixels) * curve.white
 
 
 def _check_usage(args: argparse.Namespace) -> None:
@@ -97,12 +108,12 @@ def _check_usage(args: argparse.Namespace) -> None:
         raise ConfigError(f"--map {args.map}: name a .png file that is not one of the frames")
 
 
-def _notes(figures: CellFigures, is_8_bit: bool, exposures: tuple[float, float]) -> list[str]:
+def _notes(figures: CellFigures, curve_is_known: bool, exposures: tuple[float, float]) -> list[str]:
     notes = []
-    if is_8_bit and exposures[0] != exposures[1]:
+    if not curve_is_known and exposures[0] != exposures[1]:
         notes.append(
             "8-bit frames often have a gamma curve, which unequal exposures hide; "
-            "the figures hold only if these are linear"
+            "the figures hold only if these are linear, or if imaging.gamma is set"
         )
     if "dead" in figures.kinds:
         notes.append("dead cells are taken as shorted, at 0 V")

@@ -45,7 +45,12 @@ def edge_blur_px(patch: NDArray[np.float32], frame_side: int) -> float | None:
 
 
 def _edge_width(patch: NDArray[np.float32], length: float) -> float:
-    """Smoothing flattens a sharp edge much and a blurred one little, whatever its contrast."""
+    """Smoothing flattens a sharp edge much and a blurred one little, whatever its contrast.
+
+    For edges that run down a (height, width) patch, as a sigma in units of `length` pixels, or 1 if
+    there is no edge. Gaussians add in squares, so the ratio of the steepest slopes after two known
+    smoothings gives the blur that was there before.
+    """
     slopes = np.diff(_half_band_means(len(patch)) @ patch, axis=1)
     fine, coarse = (_steepest(slopes, sigma * length) for sigma in (_FINE, _COARSE))
     if coarse <= 0 or fine <= 1.01 * coarse:

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.errors import FrameError
-from edge_el.frame import Frame, sample
+from edge_el.frame import Frame, ToneCurve, sample
 from edge_el.imaging.blur import edge_blur_px, measure_blur
 from edge_el.imaging.cells import cut_cells, whole_frame_grid
 from edge_el.imaging.hot_pixels import remove_hot_pixels
+from edge_el.imaging.light import grids_in_light
 from edge_el.imaging.measured import MeasuredFrame, measure_frame
 from edge_el.imaging.sensor import likely_full_scale
-from edge_el.layout import Grid, find_grids
+from edge_el.layout import Grid
 
 _SURE_OF_THE_GRID = 0.5
 _MIN_SIGNAL_TO_NOISE = 3  # of a single pixel, for anything to count as lit
@@ -84,7 +85,7 @@ def quality_figures(
     if abs(other.bright - levels.bright) > 0.1 * levels.signal + 3 * levels.noise:
         raise FrameError("the two frames differ in brightness; take both with one current")
     pixels = remove_hot_pixels(first.pixels, levels)
-    grids = _grids(pixels, layout)
+    grids = _grids(pixels, measured.curve, layout)
     area = _cell_area(pixels.shape, grids) if grids else _lit_area(measured)
     dark = background.pixels if background else levels.dark
     if background and background.pixels.mean(where=area) > 0.9 * first.pixels.mean(where=area):
@@ -130,11 +131,11 @@ def blur_by_zone(frame: MeasuredFrame) -> dict[str, float]:
     return blurs
 
 
-def _grids(pixels: NDArray[Any], layout: tuple[int, int] | str) -> list[Grid]:
+def _grids(pixels: NDArray[Any], curve: ToneCurve, layout: tuple[int, int] | str) -> list[Grid]:
     """A module that is cut off will do, as a tile shows only a part of one."""
     if layout == "cell":
         return [whole_frame_grid(pixels)]
-    grids = find_grids(pixels, None if isinstance(layout, str) else layout)
+    grids = grids_in_light(pixels, curve, None if isinstance(layout, str) else layout)
     return [grid for grid in grids if grid.confidence >= _SURE_OF_THE_GRID]
 
 

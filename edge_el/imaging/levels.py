@@ -26,7 +26,11 @@ class Levels:
 
 
 def measure_levels(pixels: NDArray[Any]) -> Levels:
-    """Each level is proportional to the pixels, so that bit depth makes no difference."""
+    """Each level is proportional to the pixels, so that bit depth makes no difference.
+
+    All are in the frame's own values. The noise is read from a mixed second difference of four
+    pixels, which has twice one pixel's standard deviation, and no line along an axis.
+    """
     down, across = (max(side // _SIDE, 1) | 1 for side in pixels.shape)
     # Colour interpolation and JPEG make a pixel's noise resemble its neighbour's.
     gap = 2 if min(pixels.shape) >= _SIDE else 1

@@ -26,7 +26,11 @@ _FULL_WELL = 30_000  # electrons; few sensors hold more, so light has at least t
 
 
 def calibrate_sensor(dark: Frame | None, flat: Frame | None) -> Calibration:
-    """At least one of the two, of equal size. Raises DataError if either is unfit."""
+    """At least one of the two, of equal size. Raises DataError if either is unfit.
+
+    Two-point flat-field correction: a frame becomes (frame - dark) x gain, both (height, width),
+    where gain is the flat's median over the flat, each less the dark.
+    """
     frame = dark or flat
     assert frame is not None
     height, width = frame.pixels.shape

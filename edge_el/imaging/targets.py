@@ -8,8 +8,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.frame import LINEAR, ToneCurve
 from edge_el.imaging.levels import measure_levels
-from edge_el.layout import find_grids
+from edge_el.imaging.light import grids_in_light
 
 _SEARCH_SIDE = 1600
 
@@ -27,10 +28,10 @@ def chessboard_points(pixels: NDArray[Any], corners: tuple[int, int]) -> list[ND
     return [(points.reshape(corners[1], corners[0], 2) + 0.5) * pixels.shape[::-1] / size]
 
 
-def module_points(pixels: NDArray[Any]) -> list[NDArray[Any]]:
+def module_points(pixels: NDArray[Any], curve: ToneCurve = LINEAR) -> list[NDArray[Any]]:
     """The centres of the cells of each clearly seen module with at least 3 each way."""
     return [
         grid.corners.mean(axis=2)
-        for grid in find_grids(pixels)
+        for grid in grids_in_light(pixels, curve)
         if grid.doubt is None and min(grid.rows, grid.cols) >= 3
     ]

@@ -20,7 +20,7 @@ class BusbarsCheck:
     def run(self, module: Module) -> Findings:
         pixels = [cell.as_saved for cell in module.cells]
         to_light = np.asarray if self._as_saved else module.cells[0].to_light
-        measured = measure_busbars(pixels, module.grid.busbar_direction, to_light)
+        measured = measure_busbars(pixels, module.grid, to_light)
         return Findings([self._findings(cell.strengths if cell else ()) for cell in measured])
 
     def _findings(self, strengths: tuple[float, ...]) -> CellFindings:

@@ -22,6 +22,7 @@ from edge_el.checks.busbars.profiles import (
     widened,
 )
 from edge_el.checks.busbars.wavelets import profile_detail, profile_modulus
+from edge_el.layout.grid import Grid
 
 _MIN_SIDE = 16  # pixels
 _MIN_LIGHT = 0.08  # of the module's bright level; a darker cell shows only noise
@@ -42,18 +43,19 @@ class CellBusbars(NamedTuple):
 
 def measure_busbars(
     cells: Sequence[NDArray[Any]],
-    likely_direction: str | None = None,
+    grid: Grid | None = None,
     to_light: Callable[[Plane], Plane] = np.asarray,
 ) -> list[CellBusbars | None]:
     """For cells of one module, whose bright level is 1. None where no busbar can be seen.
 
-    Strengths are measured after `to_light`, which takes the cells' tone curve off.
+    `grid` tells what the grid finder saw of the busbars. Strengths are measured
+    after `to_light`, which takes the cells' tone curve off.
     """
     found: list[CellBusbars | None] = [None] * len(cells)
     lit = [index for index, pixels in enumerate(cells) if _can_show_busbars(pixels)]
     if not lit:
         return found
-    usual = _usual_busbars([cells[index] for index in lit], likely_direction)
+    usual = _usual_busbars([cells[index] for index in lit], grid)
     if usual is None:
         return found
     direction, pattern = usual
@@ -74,7 +76,12 @@ def measure_busbars(
 
 
 def _strengths(profiles: Plane, positions: NDArray[np.intp], side: int) -> NDArray[Any]:
-    """(cells, busbars), where 1 is as strong as the siblings."""
+    """(cells, busbars), where 1 is as strong as the siblings. `side` is a cell's, in pixels.
+
+    From (cells, STRIPS, SAMPLES) of light, and (cells, busbars) of places in samples. A busbar's
+    level is a weighted geometric mean of its two wavelet responses (Carbonó dela Rosa et al. 2024)
+    and the light beside it. Its strength is the median over the strips of that over its siblings'.
+    """
     pitch = pitch_of(positions)
     reach = int(np.clip(0.2 * pitch, 1, 4))
 
@@ -140,13 +147,15 @@ def _can_show_busbars(pixels: NDArray[Any]) -> bool:
     return bool(np.count_nonzero(sample > _MIN_LIGHT) > sample.size / 4)
 
 
-def _usual_busbars(cells: Sequence[NDArray[Any]], likely: str | None) -> tuple[str, Pattern] | None:
+def _usual_busbars(cells: Sequence[NDArray[Any]], grid: Grid | None) -> tuple[str, Pattern] | None:
     asked = cells[:: -(-len(cells) // _CELLS_ASKED)]
-    candidates = [
-        (direction, pattern)
-        for direction in DIRECTIONS
-        if (pattern := usual_pattern(Lines.of(strip_profiles(asked, direction))))
-    ]
+    likely, count = (grid.busbar_direction, grid.busbars or 0) if grid else (None, 0)
+    candidates = []
+    for direction in sorted(DIRECTIONS, key=lambda one: one != likely):
+        if pattern := usual_pattern(Lines.of(strip_profiles(asked, direction))):
+            if direction == likely and len(pattern.positions) == count > 1:
+                return direction, pattern  # two methods agree, so the other way need not be tried
+            candidates.append((direction, pattern))
     return max(
         candidates,
         key=lambda found: found[1].evidence * (_HINT_BONUS if found[0] == likely else 1),
