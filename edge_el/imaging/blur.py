@@ -17,7 +17,7 @@ from edge_el.layout.grid import Grid
 _CELLS_MEASURED = 3
 _MARGIN = 0.12  # of a cell, to take in the gaps around it
 _BANDS = 6
-_FINE, _COARSE = 0.006, 0.025  # the two smoothings, in cell lengths
+_GAP_SIGMAS, _BUSBAR_SIGMAS = (0.006, 0.025), (0.003, 0.012)  # two smoothings, in cell lengths
 
 
 def measure_blur(pixels: NDArray[Any], grid: Grid, cells: Sequence[CellImage]) -> float:
@@ -26,15 +26,30 @@ def measure_blur(pixels: NDArray[Any], grid: Grid, cells: Sequence[CellImage]) -
     A module has gaps both ways, so its worse direction counts and motion is caught. A lone cell
     or string may have sharp edges one way only, so its better direction counts.
     """
-    light = np.array([cell.as_saved[::8, ::8] for cell in cells]).mean(axis=(1, 2))
-    brightest = np.argsort(-light, kind="stable")[:_CELLS_MEASURED]
-    quads = np.array([cells[index].corners for index in brightest])
+    quads = np.array([cell.corners for cell in _brightest(cells)])
     quads += 2 * _MARGIN * (quads - quads.mean(axis=1, keepdims=True))
     patches = [patch.pixels for patch in cut_cells(pixels, Grid(quads[None]))]
     length = max(patches[0].shape) / (1 + 2 * _MARGIN)
     blurs = [(_edge_width(patch, length), _edge_width(patch.T, length)) for patch in patches]
     each_way = np.median(blurs, axis=0)
     return float(each_way.max() if min(grid.rows, grid.cols) > 1 else each_way.min())
+
+
+def busbar_blur(cells: Sequence[CellImage]) -> float:
+    """The same, of the finest lines within the cells, which are sharper than soft or wide gaps."""
+    blurs = [
+        [
+            _edge_width(view, max(cell.shape), _BUSBAR_SIGMAS)
+            for view in (cell.as_saved, cell.as_saved.T)
+        ]
+        for cell in _brightest(cells)
+    ]
+    return float(np.median(blurs, axis=0).min())
+
+
+def _brightest(cells: Sequence[CellImage]) -> list[CellImage]:
+    light = np.array([cell.as_saved[::8, ::8] for cell in cells]).mean(axis=(1, 2))
+    return [cells[index] for index in np.argsort(-light, kind="stable")[:_CELLS_MEASURED]]
 
 
 def edge_blur_px(patch: NDArray[np.float32], frame_side: int) -> float | None:
@@ -44,7 +59,9 @@ def edge_blur_px(patch: NDArray[np.float32], frame_side: int) -> float | None:
     return blur * length if blur < 1 else None
 
 
-def _edge_width(patch: NDArray[np.float32], length: float) -> float:
+def _edge_width(
+    patch: NDArray[np.float32], length: float, sigmas: tuple[float, float] = _GAP_SIGMAS
+) -> float:
     """Smoothing flattens a sharp edge much and a blurred one little, whatever its contrast.
 
     For edges that run down a (height, width) patch, as a sigma in units of `length` pixels, or 1 if
@@ -52,13 +69,13 @@ def _edge_width(patch: NDArray[np.float32], length: float) -> float:
     smoothings gives the blur that was there before.
     """
     slopes = np.diff(_half_band_means(len(patch)) @ patch, axis=1)
-    fine, coarse = (_steepest(slopes, sigma * length) for sigma in (_FINE, _COARSE))
+    fine, coarse = (_steepest(slopes, sigma * length) for sigma in sigmas)
     if coarse <= 0 or fine <= 1.01 * coarse:
         return 1.0
     # The steepest slope falls as 1/sigma at a step, and as 1/sigma^2 at a thin line. Gaps and
     # busbars lie between the two.
     ratio = (fine / coarse) ** (2 / 1.5)
-    return math.sqrt(max(_COARSE**2 - ratio * _FINE**2, 0) / (ratio - 1))
+    return math.sqrt(max(sigmas[1] ** 2 - ratio * sigmas[0] ** 2, 0) / (ratio - 1))
 
 
 @lru_cache(maxsize=16)

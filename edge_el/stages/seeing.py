@@ -15,7 +15,7 @@ from edge_el.frame import LINEAR, Frame, ToneCurve
 from edge_el.grading.results import (
     ToInput,
 )
-from edge_el.imaging.blur import measure_blur
+from edge_el.imaging.blur import busbar_blur, measure_blur
 from edge_el.imaging.cells import cut_cells, whole_frame_grid
 from edge_el.imaging.counts import whole_counts
 from edge_el.imaging.found_modules import FoundModules
@@ -58,7 +58,7 @@ class Seeing:
             cells = cut_cells(found.counts, grid, self._cores, found.curve)
             blur = measure_blur(found.counts, grid, cells)
             _refuse(module_fault(found.frame, grid, cells, self._imaging, blur))
-        return Module(grid, cells, blur)
+        return Module(grid, cells, min(blur, busbar_blur(cells)))
 
     def to_input(self, found: FoundModules) -> ToInput:
         """Positions refer to the frame that was given, and a joined one is straight already."""
