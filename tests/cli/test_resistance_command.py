@@ -11,7 +11,7 @@ from edge_el_tools.simulation.electrical.two_currents import FAULTS, module_at, 
 
 from edge_el.cli import main
 
-# The heat in the fingers around a point shunt does not show in the light; see docs/power.md.
+# The heat in the fingers around a point shunt does not show in the light.
 SHOWS = np.array(PLANTED) != "shunt"
 
 
@@ -52,7 +52,11 @@ def test_voltages_resistances_and_kinds_match_the_network(longer, halves, tmp_pa
 
 def test_the_grain_of_multicrystalline_cells_is_not_read_as_resistance():
     found, (high, _) = measure(module(True)), module(True)
-    assert found.rs_ohm[SHOWS] == pytest.approx(high.rs_ohm[SHOWS], rel=0.1)
+    errors = np.abs(found.rs_ohm / high.rs_ohm - 1)
+    assert errors[np.array(PLANTED) == "sound"].max() < 0.06
+    # Poor fingers read up to a twelfth high without any grain, and grain may add little to that.
+    plain = np.abs(measure(module()).rs_ohm / module()[0].rs_ohm - 1)
+    assert (errors - plain)[SHOWS].max() < 0.05
     assert found.kinds == [FAULTS[fault] for fault in PLANTED]
 
 
