@@ -11,7 +11,7 @@ from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import FrameError
 from edge_el.frame import Frame
 from edge_el.imaging.found_modules import FoundModules
-from edge_el.layout import Grid, find_grids
+from edge_el.layout import Grid
 from edge_el.products.choice import ProductGrids
 from edge_el.result import Result
 from edge_el.runtime.stopwatch import Stopwatch
@@ -66,7 +66,7 @@ class ProductByGrid:
         if all(grid.doubt for grid in found.grids):
             with clock.stage("layout"):
                 shapes = [layout for layout in self._layouts if not isinstance(layout, str)]
-                tries = [find_grids(found.counts, shape) for shape in shapes]
+                tries = [found.grids_as(shape) for shape in shapes]
             clear = [grids for grids in tries if grids and not any(one.doubt for one in grids)]
             if len(clear) == 1 and len(clear[0]) >= len(found.grids):
                 return replace(found, grids=clear[0])

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from itertools import islice, product
 
 from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import ConfigError, FrameError
@@ -10,6 +14,8 @@ from edge_el.files.text import printable
 from edge_el.layout.grid import Grid
 
 _NAMES_SHOWN = 12
+_BRACKETS = re.compile(r"(\[!?\]?[^\]]*\])")
+_MAX_READINGS = 64  # of one pattern: six pairs of brackets
 
 
 def product_named(config: InspectionConfig, name: str) -> str:
@@ -25,11 +31,28 @@ def product_named(config: InspectionConfig, name: str) -> str:
 
 
 def product_of_part_id(config: InspectionConfig, part_id: str) -> str | None:
-    """The first with a pattern that fits, whatever the letter case."""
-    for name, product in config.products.items():
-        if any(fnmatchcase(part_id.casefold(), pattern.casefold()) for pattern in product.part_ids):
-            return name
-    return None
+    """The first with a pattern that fits."""
+    fitting = (name for name, own in config.products.items() if fits_any(part_id, own.part_ids))
+    return next(fitting, None)
+
+
+def fits_any(part_id: str, patterns: Iterable[str]) -> bool:
+    """Whatever the letter case. `[X]` stands for itself, and also for one of the signs in it."""
+    for pattern in patterns:
+        pieces = _BRACKETS.split(_plain(pattern))
+        ways = [
+            (piece.replace("[", "[[]"), piece) if index % 2 else (piece,)
+            for index, piece in enumerate(pieces)
+        ]
+        readings = ["".join(pieces), *map("".join, islice(product(*ways), _MAX_READINGS))]
+        if any(fnmatchcase(_plain(part_id), reading) for reading in readings):
+            return True
+    return False
+
+
+def _plain(text: str) -> str:
+    """Systems spell accented letters in two ways, and PLCs pad their strings."""
+    return unicodedata.normalize("NFC", text.casefold()).strip()
 
 
 class ProductGrids:

@@ -9,7 +9,8 @@ from modules import SOUND, module_cells
 from edge_el import ConfigError, Frame, Inspector, cli
 from edge_el.config import load_config
 from edge_el.demo.simulated_module import assemble_module
-from edge_el.stages import seeing
+from edge_el.imaging import found_modules
+from edge_el.products.choice import fits_any
 
 NO_SCORES = {"max_score": None, "max_crack_length": None, "max_break_share": None}
 RECIPE = {"cell": NO_SCORES | {"max_solder_share": None}, "module": {"max_defective_share": None}}
@@ -56,14 +57,29 @@ def test_a_dead_edge_string_or_a_foreign_grid_never_passes(products):
     assert result.verdict == "error" and "3x5, fits no product" in result.summary
 
 
+@pytest.mark.parametrize(
+    ("pattern", "fitting", "other"),
+    [
+        ("[X]*", "[x]7", "[Y]7"),
+        ("M[0-9]*", "M7-1", "MX"),
+        ("[X][0-9]", "[X]7", "[X]A"),
+        ("[!A]]*", "[!A]]1", "A]"),
+        ("a[*", "A[1", "A1"),
+        ("Z\u00e4-*", "Za\u0308-1 ", "Za-1"),
+    ],
+)
+def test_a_pattern_fits_the_id_that_it_spells(pattern, fitting, other):
+    assert fits_any(fitting, [pattern]) and not fits_any(other, [pattern])
+
+
 def test_products_with_one_grid_must_be_told_apart():
     (result,) = make({"a": {"layout": "2x3"}, "b": {"layout": "2x3"}}).inspect(frame(2, 3))
     assert result.verdict == "error" and "fits a, b alike" in result.summary
 
 
 def test_the_grid_is_found_again_only_for_other_imaging(monkeypatch):
-    searches, find = [], seeing.find_grids
-    monkeypatch.setattr(seeing, "find_grids", lambda *a: searches.append(a[1]) or find(*a))
+    searches, find = [], found_modules.find_grids
+    monkeypatch.setattr(found_modules, "find_grids", lambda *a: searches.append(a[1]) or find(*a))
     make().inspect(frame(3, 4))
     assert searches == [None]
     other = make(PRODUCTS | {"m12": {"layout": "3x4", "imaging": {"remove_hot_pixels": False}}})
