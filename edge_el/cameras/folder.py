@@ -6,10 +6,18 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
-from edge_el.cameras.base import CameraError, Capture, Remember, Seen
-from edge_el.cameras.fingerprint import Fingerprint, fingerprint
+from edge_el.cameras.base import (
+    REMEMBERED,
+    Camera,
+    CameraError,
+    Capture,
+    Objection,
+    Remember,
+    Seen,
+    keep_latest,
+)
+from edge_el.cameras.fingerprint import Fingerprint, fingerprint, start_keys
 from edge_el.cameras.folder_watch import Change, FolderWatch, Version, file_key
 from edge_el.config.camera import FolderConfig
 from edge_el.errors import FrameError
@@ -20,10 +28,8 @@ from edge_el.files.text import printable
 POLL_S = 0.04
 _RETRY_S = 1.0
 _LOOK_AHEAD_S = 0.05  # at a time, so that a long queue does not keep the camera from its next file
-_LATEST = 256  # of the files given out, and of those ended early, this many are kept in mind
 _LOGGED_BY_NAME = 100  # of one batch of lost files
 log = logging.getLogger(__name__)
-Value = TypeVar("Value")
 
 
 @dataclass
@@ -37,9 +43,11 @@ class _File:
     fingerprint: Fingerprint | None = None  # of the last version that was examined
 
 
-class FolderCamera:
+class FolderCamera(Camera):
+    has_files = True
+
     def __init__(self, config: FolderConfig, seen: Seen, remember: Remember, tables: bool) -> None:
-        self.lost = 0  # files that were seen and will never have a verdict
+        self._lost = 0
         self._config, self._tables = config, tables
         self._seen, self._remember = seen, remember
         self._watch: FolderWatch | None = None
@@ -53,6 +61,10 @@ class FolderCamera:
     def queue_length(self) -> int:
         return len(self._waiting)
 
+    @property
+    def lost(self) -> int:
+        return self._lost
+
     def open(self) -> None:
         if self._watch is None:
             self._poll()
@@ -62,13 +74,17 @@ class FolderCamera:
         self._waiting = self._given | self._waiting
         self._given, self._trigger = {}, None
 
-    def grab(self, timeout: float, after: float | None = None) -> Capture | None:
+    def grab(
+        self, timeout: float, after: float | None = None, objection: Objection | None = None
+    ) -> Capture | None:
         deadline = time.monotonic() + timeout
         while True:
             self._poll()
             while name := self._next_due(after):
                 if capture := self._take(name):
-                    return capture
+                    if not (reason := objection and objection(capture.path)):
+                        return capture
+                    self.reject(capture, reason)
                 if time.monotonic() >= deadline:
                     return None
             remaining = deadline - time.monotonic()
@@ -77,7 +93,6 @@ class FolderCamera:
             time.sleep(min(POLL_S, remaining))
 
     def look_ahead(self) -> None:
-        """Take note of the files in the queue, so that one that is overwritten there is missed."""
         self._poll()
         leave = time.monotonic() + _LOOK_AHEAD_S
         for name in [name for name, file in reversed(self._waiting.items()) if not file.examined]:
@@ -86,20 +101,33 @@ class FolderCamera:
                 return
 
     def drop_earlier(self, moment: float) -> None:
-        """Give up the files begun before `moment`, for which no trigger can come any more."""
         self._poll()
         now = time.monotonic()
         names = [
             n for n, file in self._waiting.items() if file.arrived < moment and file.due <= now
         ]
-        for name in names[-_LATEST:]:
+        for name in names[-REMEMBERED:]:
             self._examine(name)
         files = {name: self._waiting.pop(name) for name in names if name in self._waiting}
         self._end_unjudged(files, "it came while no trigger was waiting for a file")
 
     def reject(self, capture: Capture, reason: str) -> None:
-        """The file that `grab` just gave is not the awaited part's."""
-        self._end_unjudged({capture.path: self._given.pop(capture.path)}, reason)
+        name, file = capture.path, self._given.get(capture.path)
+        if file and file_key(name, file.version) == capture.key:
+            self._end_unjudged({name: self._given.pop(name)}, reason)
+        else:  # it has changed or gone since
+            self._lost += 1
+            log.warning("camera: %s was not judged: %s", printable(name), printable(reason))
+
+    def read_again(self, capture: Capture) -> Capture:
+        path = self._config.path / capture.path
+        try:
+            frame, status = read_frame(path), path.stat()
+            if file_key(capture.path, (status.st_size, status.st_mtime_ns)) == capture.key:
+                return replace(capture, frame=frame)
+        except (FrameError, OSError):
+            pass
+        return replace(capture, fault=f"{printable(path.name)} changed or went while it waited")
 
     def _poll(self) -> None:
         is_new = self._watch is None
@@ -192,11 +220,26 @@ class FolderCamera:
             del self._waiting[name]
         elif self._seen(found.key):
             self._pass_over(name, "it was only renamed or touched")
-        elif name in self._ended and self._ended[name].is_start_of(path):
-            self._ended[name] = found
+        elif self._was_given_up(name, found):
+            self._note_given_up(name, found)
             self._pass_over(name, "its writing went on after it was given up; see camera.give_up_s")
         else:
             self._ended.pop(name, None)
+
+    def _was_given_up(self, name: str, found: Fingerprint) -> bool:
+        """Whether this is more of a file that had ended as an error or a loss."""
+        path = self._config.path / name
+        if not self._seen(found.given_up_key):
+            starts = []
+        else:  # perhaps before a restart
+            starts = [k for k in start_keys(path) if self._seen(k) and not self._seen(f"{k}+")]
+        # Each counts once, or else a short start would fit every later picture in that file.
+        self._remember([f"{key}+" for key in starts if key != found.start_key])
+        return self._ended[name].is_start_of(path) if name in self._ended else bool(starts)
+
+    def _note_given_up(self, name: str, found: Fingerprint) -> None:
+        keep_latest(self._ended, name, found)
+        self._remember([found.given_up_key, found.start_key])
 
     def _take(self, name: str) -> Capture | None:
         self._examine(name)
@@ -220,11 +263,12 @@ class FolderCamera:
         del self._waiting[name]
         if not wanted:
             return None
-        _keep_latest(self._given, name, file)
+        keep_latest(self._given, name, file)
         if fault and file.fingerprint:
-            _keep_latest(self._ended, name, file.fingerprint)
+            self._note_given_up(name, file.fingerprint)
+        key, modified = file_key(name, file.version), file.version[1] / 1e9
         content_key = file.fingerprint.key if file.fingerprint else None
-        return Capture(path.name, frame, fault, file_key(name, file.version), content_key, name)
+        return Capture(path.name, frame, fault, key, content_key, name, modified=modified)
 
     def _is_image(self, name: str) -> bool:
         return is_image(self._config.path / name, tables=self._tables)
@@ -239,7 +283,7 @@ class FolderCamera:
             file = files[name]
             self._remember(_keys(name, file))
             if file.fingerprint:
-                _keep_latest(self._ended, name, file.fingerprint)
+                self._note_given_up(name, file.fingerprint)
 
     def _count_lost(self, files: dict[str, _File], reason: str) -> list[str]:
         names = [
@@ -248,9 +292,9 @@ class FolderCamera:
             if (file.fingerprint or self._is_image(name))
             and not any(map(self._seen, _keys(name, file)))
         ]
-        self.lost += len(names)
+        self._lost += len(names)
         for name in names[:_LOGGED_BY_NAME]:
-            log.warning("camera: %s was not judged: %s", printable(name), reason)
+            log.warning("camera: %s was not judged: %s", printable(name), printable(reason))
         if more := names[_LOGGED_BY_NAME:]:
             log.warning("camera: nor were %d more files, up to %s", len(more), printable(more[-1]))
         return names
@@ -258,9 +302,3 @@ class FolderCamera:
 
 def _keys(name: str, file: _File) -> list[str]:
     return [file_key(name, file.version), *([file.fingerprint.key] if file.fingerprint else [])]
-
-
-def _keep_latest(latest: dict[str, Value], name: str, value: Value) -> None:
-    latest[name] = value
-    if len(latest) > _LATEST:
-        del latest[next(iter(latest))]

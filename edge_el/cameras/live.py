@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
 
-from edge_el.cameras.base import CameraError, Capture
+from edge_el.cameras.base import Camera, CameraError, Capture, Objection
 from edge_el.config.camera import LiveConfig
 from edge_el.errors import ConfigError, FrameError
 from edge_el.files.text import printable
@@ -51,8 +51,9 @@ class _Shot:
     background_due: float | None = None
 
 
-class LiveCamera:
+class LiveCamera(Camera):
     def __init__(self, sensor: Sensor, config: LiveConfig) -> None:
+        self.is_pulsed = sensor.waits_for_pulse
         self._sensor = sensor
         self._config = config
         self._connected = False
@@ -72,7 +73,16 @@ class LiveCamera:
         except Exception:
             _log.debug("%s did not close cleanly", self._sensor.name, exc_info=True)
 
-    def grab(self, timeout: float, after: float | None = None) -> Capture | None:
+    def give_up(self) -> None:
+        """A camera that owes frames is opened again once it is silent for too long, and no sooner:
+        its first frames after opening may well take longer than a trigger allows.
+        """
+        if self.is_pulsed:  # its silence tells nothing
+            self.close()
+
+    def grab(
+        self, timeout: float, after: float | None = None, objection: Objection | None = None
+    ) -> Capture | None:
         deadline = time.monotonic() + timeout
         self.open()
         try:

@@ -2,57 +2,53 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-import re
+import os
 import time
-import zlib
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import PurePosixPath
 
-import numpy as np
-
-from edge_el.cameras.base import Camera, CameraError, Capture
-from edge_el.cameras.folder import FolderCamera
+from edge_el.cameras.base import REMEMBERED, Camera, CameraError, Capture, Objection
+from edge_el.cameras.fingerprint import pixels_key
+from edge_el.cameras.tile_names import Naming, Reading, namings_for
+from edge_el.cameras.tile_sorter import Group, Shot, TileSorter
 from edge_el.config.tiles import TilesConfig
 from edge_el.files.picture_folders import natural_order
-from edge_el.frame import Frame, sample
 from edge_el.stitching.tile_files import missing_tiles
-from edge_el.stitching.tiles import Tiles, tile_name
+from edge_el.stitching.tiles import Tiles, listed, tile_name
 
 _TURN_S = 0.02  # for each camera, while several are awaited
-_UNFINISHED_PARTS = 3  # whose files may come mixed
-_REMEMBERED_PARTS = 8
-# The end of a file's name that tells the tile: `_3`, `-tile03`, `_cam2`, `_r1c2`, `_1_2`.
-_TILE_NUMBER = re.compile(
-    r"(r(ow)?_?\d{1,2}[-_ ]?c(ol)?_?\d{1,2}|(?<![a-z\d])\d{1,2}[-_x]\d{1,2}|\d+)$", re.IGNORECASE
-)
+_PARTS_IN_MEMORY = 3  # of unfinished ones; older files are read again when their part is whole
 
 
-@dataclass
-class _Part:
-    shots: list[list[Capture]]  # of each camera
-    latest: float = field(default_factory=time.monotonic)
-
-
-class TileCamera:
+class TileCamera(Camera):
     def __init__(self, cameras: Sequence[Camera], config: TilesConfig) -> None:
-        # The station's say on whether a file belongs to the part that it waits for.
-        self.objection: Callable[[Capture], str | None] = lambda capture: None
-        self.folders = [camera for camera in cameras if isinstance(camera, FolderCamera)]
         self._cameras, self._config = cameras, config
         self._count = math.prod(config.grid)
-        self._shots = self._count // len(cameras)
+        self._has_files = cameras[0].has_files
+        turns = itertools.count()
+        in_turn = Naming(lambda name, camera: Reading("", next(turns)))
+        namings = namings_for(config, len(cameras)) if self._has_files else [in_turn]
+        shots_each = self._count // len(cameras)
+        self._sorter = TileSorter(namings, len(cameras), shots_each, config.wait_s, self._discard)
         self._after: float | None = None
-        self._parts: dict[str, _Part] = {}  # by the name that their files share
-        self._earlier: deque[set[int]] = deque(maxlen=_REMEMBERED_PARTS)
+        self._idle_s = 0.0  # a clock that stands while pictures queue up behind a busy station
+
+    @property
+    def queue_length(self) -> int:
+        return sum(camera.queue_length for camera in self._cameras)
+
+    @property
+    def lost(self) -> int:
+        return sum(camera.lost for camera in self._cameras)
 
     @property
     def missing(self) -> str:
-        """What the part in hand still lacks."""
-        return next(map(self._missing, self._parts.values()), "")
+        group = self._sorter.in_hand()
+        return self._missing(group, self._placed(group)) if group else ""
 
     def open(self) -> None:
         for number, camera in enumerate(self._cameras):
@@ -60,116 +56,151 @@ class TileCamera:
                 camera.open()
 
     def close(self) -> None:
-        self._parts.clear()
+        self._sorter.held.clear()
         for camera in self._cameras:
             camera.close()
 
-    def grab(self, timeout: float, after: float | None = None) -> Capture | None:
-        if after != self._after:
-            self._after, self._parts = after, {}
-        deadline = time.monotonic() + timeout
-        while True:
-            came = self._ask_each_camera()
-            for name, part in self._parts.items():
-                if self._is_over(part, idle=not came):
-                    return self._capture(name, self._parts.pop(name))
-            if time.monotonic() >= deadline:
-                return None
+    def give_up(self) -> None:
+        self._sorter.end_trigger()
+        for camera in self._cameras:
+            camera.give_up()
 
-    def _ask_each_camera(self) -> bool:
+    def look_ahead(self) -> None:
+        for camera in self._cameras:
+            camera.look_ahead()
+
+    def drop_earlier(self, moment: float) -> None:
+        for camera in self._cameras:
+            camera.drop_earlier(moment)
+
+    def grab(
+        self, timeout: float, after: float | None = None, objection: Objection | None = None
+    ) -> Capture | None:
+        if after != self._after:
+            self._after = after
+            self._sorter.end_trigger()
+        deadline, came = time.monotonic() + timeout, True
+        for turn in itertools.count():
+            if group := self._next_part(objection, idle=not came and not self.queue_length):
+                return self._capture(group)
+            if turn and time.monotonic() >= deadline:
+                break
+            came = self._ask_each_camera(0 if came and self._has_files else _TURN_S)
+        return None
+
+    def _next_part(self, objection: Objection | None, idle: bool) -> Group | None:
+        sorter, now, triggered = self._sorter, time.monotonic(), self._after is not None
+        most_held = REMEMBERED if self._has_files else _PARTS_IN_MEMORY * self._count
+        crowded = len(sorter.held) > most_held
+        group = sorter.whole_part(now, triggered, idle or crowded)
+        if group and not self._is_objected_to(group, objection):
+            sorter.end(group)
+            return group
+        if triggered and crowded:
+            sorter.end_trigger()
+        return None if triggered else sorter.broken_part(now, idle, most_held)
+
+    def _is_objected_to(self, group: Group, objection: Objection | None) -> bool:
+        """It is asked about the part's name, since a tile's number may look like an id."""
+        objected = False
+        for shot in group.shots if objection and self._has_files else ():
+            name = (group.part or shot.name) + PurePosixPath(shot.capture.path).suffix
+            if objection and (reason := objection(name)):
+                self._sorter.drop([shot], reason)
+                objected = True
+        return objected
+
+    def _ask_each_camera(self, wait_s: float) -> bool:
         """In turns, so that all of them expose at the same time."""
-        came, asked = False, False
+        began, came, asked = time.monotonic(), False, False
         for number, camera in enumerate(self._cameras):
-            taken = len(self._parts[""].shots[number]) if "" in self._parts else 0
+            taken = sum(shot.camera == number for shot in self._sorter.held)
             start = self._after and self._after + taken * (self._config.step_s or 0)
-            if taken == self._shots or (start and start > time.monotonic()):
+            # A picture too many is of the next part, which shows that this one has lost a tile.
+            wants_more = self._has_files or (camera.is_pulsed and self._after is None)
+            if (taken >= self._sorter.shots_each and not wants_more) or (start or 0) > began:
                 continue
             with self._naming(number):
-                capture, asked = camera.grab(_TURN_S, start), True
-            if capture is None:
-                continue
-            if isinstance(camera, FolderCamera) and (reason := self.objection(capture)):
-                camera.reject(capture, reason)
-                continue
-            is_mixed = len(self.folders) == 1 and self._after is None
-            name = _shared_name(capture.path) if is_mixed else ""
-            part = self._parts.setdefault(name, _Part([[] for _ in self._cameras]))
-            part.shots[number].append(capture)
-            part.latest, came = time.monotonic(), True
+                capture, asked = camera.grab(wait_s, start), True
+            if capture:
+                self._hold(capture, number)
+                came = True
         if not asked:
             time.sleep(_TURN_S)
+        if not came:
+            self._idle_s += time.monotonic() - began
         return came
 
-    def _is_over(self, part: _Part, idle: bool) -> bool:
-        if sum(map(len, part.shots)) == self._count or len(self._parts) > _UNFINISHED_PARTS:
-            return True
-        is_late = time.monotonic() > part.latest + self._config.wait_s
-        queued = len(self.folders) == 1 and self.folders[0].queue_length
-        return self._after is None and is_late and idle and not queued
+    def _hold(self, capture: Capture, camera: int) -> None:
+        name = os.path.splitext(capture.path)[0]
+        readings = {
+            naming: reading
+            for naming in self._sorter.namings
+            if (reading := naming.read(name, camera))
+        }
+        key = pixels_key(capture.frame) if capture.frame and self._has_files else None
+        made = capture.modified or self._idle_s
+        shot = Shot(capture, camera, name, readings, key, time.monotonic(), made)
+        self._sorter.add(shot, triggered=self._after is not None)
+        for old in self._sorter.held[: -_PARTS_IN_MEMORY * self._count] if self._has_files else ():
+            old.capture = replace(old.capture, frame=None)
 
-    def _capture(self, name: str, part: _Part) -> Capture:
-        placed = self._placed(part)
+    def _discard(self, shot: Shot, reason: str) -> None:
+        self._cameras[shot.camera].reject(shot.capture, reason)
+
+    def _capture(self, group: Group) -> Capture:
+        for shot in group.shots:
+            if not (shot.capture.frame or shot.capture.fault):
+                shot.capture = self._cameras[shot.camera].read_again(shot.capture)
+        placed = self._placed(group)
         captures = [placed[index] for index in sorted(placed)]
-        path = name.rstrip("-_ /") if name.strip("-_ /") else ""
-        source = PurePosixPath(path).name or captures[0].source
-        frames = tuple(capture.frame for capture in captures if capture.frame)
+        source = PurePosixPath(group.part).name or captures[0].source
         faults = (
             f"{tile_name(self._config.grid, index)}: {capture.fault}"
             for index, capture in placed.items()
             if capture.fault
         )
-        fault = self._missing(part) or next(faults, None)
-        tiles = None if fault else Tiles(self._config.grid, frames, source)
-        fault = fault or (self._stale(tiles) if tiles else None)
+        fault = self._missing(group, placed) or next(faults, None)
+        frames = tuple(capture.frame for capture in captures if capture.frame)
         keys = [key for capture in captures for key in capture.keys]
         return Capture(
             source,
             None,
             fault,
             next(iter(keys), None),
-            path=path or captures[0].path,
-            tiles=None if fault else tiles,
+            path=group.part or captures[0].path,
+            tiles=None if fault else Tiles(self._config.grid, frames, source),
             more_keys=tuple(keys[1:]),
         )
 
-    def _placed(self, part: _Part) -> dict[int, Capture]:
+    def _placed(self, group: Group) -> dict[int, Capture]:
         """By their places in the grid, row by row."""
         rows, cols = self._config.grid
         placed = {}
-        for number, shots in enumerate(part.shots):
-            if self.folders:
-                shots = sorted(shots, key=lambda capture: natural_order(capture.path))
-            for shot, capture in enumerate(shots):
-                turn = shot * len(self._cameras) + number
+        for number in range(len(self._cameras)):
+            own = [shot for shot in group.shots if shot.camera == number]
+            own.sort(key=group.place if group.naming else lambda shot: natural_order(shot.name))
+            for turn, shot in zip(
+                range(number, self._count, len(self._cameras)), own, strict=False
+            ):
                 by_columns = self._config.order == "columns"
-                placed[turn % rows * cols + turn // rows if by_columns else turn] = capture
+                placed[turn % rows * cols + turn // rows if by_columns else turn] = shot.capture
         return placed
 
-    def _missing(self, part: _Part) -> str:
-        placed, grid = self._placed(part), self._config.grid
+    def _missing(self, group: Group, placed: dict[int, Capture]) -> str:
+        grid = self._config.grid
         if len(placed) == self._count:
             return ""
         frames = [capture.frame for _, capture in sorted(placed.items()) if capture.frame]
-        if len(self.folders) == 1 and self._config.order == "rows" and len(frames) == len(placed):
-            return missing_tiles(grid, frames, by_content=False)
-        names = [tile_name(grid, index) for index in range(self._count) if index not in placed]
-        listed = ", ".join(names[:4]) + (" and more" if len(names) > 4 else "")
-        return f"{listed} {'is' if len(names) == 1 else 'are'} missing"
-
-    def _stale(self, tiles: Tiles) -> str | None:
-        """A new exposure differs from every earlier one in its noise."""
-        checksums = [_checksum(frame) for frame in tiles.frames]
-        earlier = set().union(*self._earlier)
-        old = [index for index, one in enumerate(checksums) if one is not None and one in earlier]
-        own = {one for one in checksums if one is not None}
-        # Files may be offered again on purpose, but then all of one part's, and no others.
-        if old and not (self.folders and own in self._earlier):
-            return (
-                f"{tiles.name(old[0])} is stale: it is the very picture that an earlier part had; "
-                "check that its camera is triggered"
-            )
-        self._earlier.append(own)
-        return None
+        one_folder = self._has_files and len(self._cameras) == 1
+        if one_folder and self._config.order == "rows" and len(frames) == len(placed):
+            words = missing_tiles(grid, frames, by_content=False)
+        else:
+            names = [tile_name(grid, index) for index in range(self._count) if index not in placed]
+            words = f"{listed(names)} {'is' if len(names) == 1 else 'are'} missing"
+        if self._has_files and self._sorter.doubts_the_names:
+            words += "; if all are there, say how they are named with tiles.names"
+        return words
 
     @contextmanager
     def _naming(self, number: int) -> Iterator[None]:
@@ -179,15 +210,3 @@ class TileCamera:
             if len(self._cameras) == 1:
                 raise
             raise CameraError(f"camera {number + 1} of {len(self._cameras)}: {error}") from error
-
-
-def _shared_name(path: str) -> str:
-    """A file's path without its tile's number, which is the same for all of a part's tiles."""
-    return _TILE_NUMBER.sub("", str(PurePosixPath(path).with_suffix("")))
-
-
-def _checksum(frame: Frame) -> int | None:
-    """None for a blank picture, which may well come twice."""
-    if not np.ptp(sample(frame.pixels)):
-        return None
-    return zlib.crc32(np.ascontiguousarray(frame.pixels).data)

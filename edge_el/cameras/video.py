@@ -8,7 +8,7 @@ import time
 
 import cv2
 
-from edge_el.cameras.base import CameraError, Capture, Seen
+from edge_el.cameras.base import Camera, CameraError, Capture, Objection, Seen
 from edge_el.cameras.folder import POLL_S
 from edge_el.cameras.folder_watch import Version, file_key
 from edge_el.config.camera import VideoConfig
@@ -19,7 +19,7 @@ from edge_el.imaging.burst import Burst
 _GREY_16 = int.from_bytes(b"Y1\0\x10", "little")  # FFmpeg's tag for gray16le
 
 
-class VideoCamera:
+class VideoCamera(Camera):
     """A recording has no clock, so a trigger just takes the next picture. At its end it is idle."""
 
     def __init__(self, config: VideoConfig, seen: Seen) -> None:
@@ -38,7 +38,9 @@ class VideoCamera:
             self._video.release()
         self._video, self._frames_read, self._burst = None, 0, None
 
-    def grab(self, timeout: float, after: float | None = None) -> Capture | None:
+    def grab(
+        self, timeout: float, after: float | None = None, objection: Objection | None = None
+    ) -> Capture | None:
         deadline = time.monotonic() + timeout
         while True:
             video = self._opened()

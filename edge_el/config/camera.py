@@ -13,7 +13,14 @@ Side = Annotated[int, Field(ge=16, le=32768)]
 PixelFormat = Literal["Mono8", "Mono10", "Mono12", "Mono12p", "Mono12Packed", "Mono14", "Mono16"]
 
 
-class FolderConfig(Section):
+class SourceConfig(Section):
+    @property
+    def replays(self) -> bool:
+        """Whether it shows saved pictures, rather than what a sensor sees."""
+        return True
+
+
+class FolderConfig(SourceConfig):
     kind: Literal["folder"]
     """Image files that another program writes. They are never moved, changed or deleted."""
     path: ConfigPath
@@ -28,7 +35,7 @@ class FolderConfig(Section):
     """A file that is still unreadable after not changing for this long is an `error`."""
 
 
-class VideoConfig(Section):
+class VideoConfig(SourceConfig):
     kind: Literal["video"]
     """A recording, in which each frame (or burst) is one part."""
     path: ConfigPath
@@ -37,13 +44,17 @@ class VideoConfig(Section):
     """Frames averaged into one picture."""
 
 
-class LiveConfig(Section):
+class LiveConfig(SourceConfig):
     burst: Annotated[int, Field(ge=1, le=1000)] = 1
     """Frames averaged into one picture."""
     background_after_s: Seconds | None = None
     """The current is off this long after the trigger; a second burst is then subtracted."""
     timeout_s: Seconds = 10.0
     """A camera that owes a frame for this long, beyond `exposure_ms`, is opened again."""
+
+    @property
+    def replays(self) -> bool:
+        return False
 
 
 class MachineVisionConfig(LiveConfig):
@@ -75,6 +86,10 @@ class PylonConfig(MachineVisionConfig):
     """A Basler camera, through pypylon (the `pylon` extra)."""
     interface: Literal["any", "usb", "gige", "emulator"] = "any"
     """Where to look for the camera. `any` and `gige` search the local network."""
+
+    @property
+    def replays(self) -> bool:
+        return self.interface == "emulator"
 
 
 class Picamera2Config(LiveConfig):

@@ -82,7 +82,7 @@ def check_station(
                 yield from [Finding(subject, "ok", found)] if isinstance(found, str) else found
             except (EdgeElError, OSError, ImportError) as error:
                 yield Finding(subject, "problem", str(error))
-    for subject in ("archive", "drift"):
+    for subject in ("archive", "drift", "reference"):
         if health and subject in health["problems"]:
             yield Finding(subject, "problem", health["problems"][subject])
     yield from _licences(load, health)

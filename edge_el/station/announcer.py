@@ -16,6 +16,7 @@ from edge_el.files.text import printable
 from edge_el.outputs.base import Answer, Output
 from edge_el.result import Result
 from edge_el.station.parts import Part, Parts
+from edge_el.station.reference_parts import ReferenceParts
 from edge_el.station.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -30,11 +31,13 @@ class Announcer:
         outputs: Sequence[Output],
         listeners: Sequence[Callable[[Answered], None]],
         settings: Callable[[], Settings],
+        references: ReferenceParts,
         journal_required: bool,
     ) -> None:
         """`settings` gives those that are running. Listeners must not block."""
         self._parts, self._journal = parts, journal
         self._outputs, self._listeners = outputs, listeners
+        self._references = references
         self._settings, self._journal_required = settings, journal_required
 
     def step(self) -> None:
@@ -78,40 +81,49 @@ class Announcer:
         try:
             rows = self._rows(batch, answered, number)
         except (TypeError, ValueError):
-            answered = [replace(done, results=[*map(_storable, done.results)]) for done in answered]
+            answered = [self._with(done, [*map(_storable, done.results)]) for done in answered]
             rows = self._rows(batch, answered, number)
         if self._journal.record(rows, patience) or not self._journal_required:
             return answered, rows
         reason = f"it could not be recorded: {self._journal.problem or 'the disk was too slow'}"
-        answered = [replace(done, results=_as_errors(done.results, reason)) for done in answered]
+        answered = [self._with(done, _as_errors(done.results, reason)) for done in answered]
         rows = self._rows(batch, answered, number)
         self._journal.record(rows, 0)
         return answered, rows
 
     def _answered(self, part: Part, sequence: int) -> Answered:
-        now = time.monotonic()
+        now, settings = time.monotonic(), part.settings or self._settings()
         results = [
-            replace(result, timing_ms={**result.timing_ms, "capture": part.capture_ms})
+            replace(
+                settings.stamped(result), timing_ms={**result.timing_ms, "capture": part.capture_ms}
+            )
             for result in part.results or ()
         ]
         if now > part.deadline:
             results = _as_errors(results, "its verdict came after trigger.deadline_s")
         frame = part.capture.frame if part.capture else None
         clock = utc_text(datetime.fromtimestamp(time.time(), timezone.utc))
-        return Answered(sequence, clock, part.part_id, results, frame, now - part.began)
+        return self._with(
+            Answered(sequence, clock, part.part_id, [], frame, now - part.began), results
+        )
+
+    def _with(self, done: Answered, results: list[Result]) -> Answered:
+        done = replace(done, results=results)
+        return replace(done, reference=self._references.check(done))
 
     def _rows(self, batch: list[Part], answered: list[Answered], number: int) -> list[Row]:
         rows: list[Row] = []
         for part, done in zip(batch, answered, strict=True):
-            settings = part.settings or self._settings()
             capture = part.capture
             about_the_part = {
+                "station": self._settings().config.station,
                 "sequence": done.sequence,
                 "time": done.time,
                 "part_id": done.part_id,
                 "part_verdict": done.verdict,
                 "modules": len(done.results),
                 **(part.notes or {}),
+                **({"reference": done.reference} if done.reference else {}),
             }
             for result in done.results:
                 row = Row(
@@ -120,7 +132,7 @@ class Announcer:
                     done.time,
                     printable(done.part_id),
                     result.verdict,
-                    _encode(result.to_dict() | settings.stamp(result.product) | about_the_part),
+                    _encode(result.to_dict() | about_the_part),
                     capture.key if capture else None,
                     capture.content_key if capture else None,
                     capture.more_keys if capture else (),
@@ -145,9 +157,8 @@ def _storable(result: Result) -> Result:
         _encode(result.to_dict())
     except (TypeError, ValueError) as error:
         reason = f"a check gave a value that cannot be stored: {error}"
-        return Result(
-            result.source, "error", (reason,), module=result.module, product=result.product
-        )
+        kept = {key: getattr(result, key) for key in ("module", "product", "model", "recipe")}
+        return Result(result.source, "error", (reason,), **kept)
     return result
 
 

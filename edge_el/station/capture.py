@@ -6,13 +6,12 @@ import logging
 import threading
 import time
 
-from edge_el.cameras import Camera, Capture
-from edge_el.cameras.folder import FolderCamera
-from edge_el.cameras.tiles import TileCamera
+from edge_el.cameras import Camera
 from edge_el.errors import ConfigError, EdgeElError
 from edge_el.files.text import printable
 from edge_el.station.file_owners import FileOwners
 from edge_el.station.parts import Part, Parts
+from edge_el.station.repeats import Repeats
 
 _SLICE_S = 0.2
 _RETRY_S = 1.0
@@ -22,16 +21,19 @@ log = logging.getLogger(__name__)
 
 class CaptureStage:
     def __init__(
-        self, camera: Camera, parts: Parts, owners: FileOwners, triggered: bool, rest_s: float
+        self,
+        camera: Camera,
+        parts: Parts,
+        owners: FileOwners,
+        repeats: Repeats,
+        triggered: bool,
+        rest_s: float,
     ) -> None:
         self.problem: str | None = "it has not opened yet"
         self.tried = threading.Event()  # it has opened, or failed to, once
         self.config_error: ConfigError | None = None  # from that first try
         self._camera, self._parts = camera, parts
-        self._folders = [camera] if isinstance(camera, FolderCamera) else []
-        if isinstance(camera, TileCamera):
-            self._folders, camera.objection = camera.folders, self._objection
-        self._owners = owners
+        self._owners, self._repeats = owners, repeats
         self._triggered, self._rest_s = triggered, rest_s
         self._part: Part | None = None
         self._grab_s = 0.0
@@ -39,11 +41,11 @@ class CaptureStage:
 
     @property
     def files_waiting(self) -> int:
-        return sum(folder.queue_length for folder in self._folders)
+        return self._camera.queue_length
 
     @property
     def files_lost(self) -> int:
-        return sum(folder.lost for folder in self._folders)
+        return self._camera.lost
 
     def close(self) -> None:
         self._camera.close()
@@ -70,8 +72,7 @@ class CaptureStage:
 
     def _take_next(self) -> None:
         if time.monotonic() >= max(self._retry_at, self._look_ahead_at):
-            for folder in self._folders:
-                folder.look_ahead()
+            self._camera.look_ahead()
             self._look_ahead_at = time.monotonic() + _LOOK_AHEAD_EVERY_S
         if not self._parts.wait_for_room(_SLICE_S):
             return
@@ -82,12 +83,13 @@ class CaptureStage:
         capture = self._camera.grab(_SLICE_S)
         self._report(None)
         if capture:
+            capture = self._repeats.checked(capture)
             self._parts.add_untriggered(capture, (time.monotonic() - began) * 1000)
 
     def _serve_trigger(self) -> None:
-        if self._part and self._part.results:  # it ran out of time: the camera may be wedged
+        if self._part and self._part.results:  # it ran out of time
             self._part = None
-            self._camera.close()
+            self._camera.give_up()
         no_trigger_before = time.monotonic()
         if self._part is None:
             if time.monotonic() >= self._retry_at:
@@ -98,34 +100,26 @@ class CaptureStage:
             no_trigger_before = self._part.began
             self._capture_for(self._part)
         if time.monotonic() >= self._retry_at:
-            for folder in self._folders:
-                folder.drop_earlier(no_trigger_before)
+            self._camera.drop_earlier(no_trigger_before)
 
     def _capture_for(self, part: Part) -> None:
         began = time.monotonic()
-        capture = self._camera.grab(_SLICE_S, after=part.began)
+        capture = self._camera.grab(_SLICE_S, part.began, self._objection)
         self._grab_s += time.monotonic() - began
-        part.missing_tiles = self._camera.missing if isinstance(self._camera, TileCamera) else ""
+        part.missing_tiles = self._camera.missing
         if capture is None:
             return
         self._report(None)
-        if isinstance(self._camera, FolderCamera) and (reason := self._objection(capture)):
-            self._camera.reject(capture, reason)
-            return
-        if not self._parts.captured(part, capture, self._grab_s * 1000) and self._folders:
-            self._camera.close()  # puts the file back, as it may be the next part's
+        if not self._parts.captured(part, self._repeats.checked(capture), self._grab_s * 1000):
+            self._camera.give_up()  # puts a file back, as it may be the next part's
         self._part = None
 
-    def _objection(self, file: Capture) -> str | None:
+    def _objection(self, path: str) -> str | None:
         """Why this file is not the awaited part's."""
         part = self._part
-        if (
-            part
-            and not part.results
-            and (reason := self._owners.objection(file.path, part.part_id))
-        ):
-            part.rejected_file = printable(f"{file.path} came, but {reason}")
-            return printable(reason)
+        if part and not part.results and (reason := self._owners.objection(path, part.part_id)):
+            part.rejected_file = printable(f"{path} came, but {reason}")
+            return reason
         return None
 
     def _report(self, error: Exception | None) -> None:

@@ -89,7 +89,7 @@ class DriftWatch:
 
     def offer(self, part: Answered) -> None:
         judged = [result for result in part.results if result.verdict != "error" and result.cells]
-        if part.frame and judged:
+        if part.frame and judged and not part.reference:
             with suppress(queue.Full):
                 self._waiting.put_nowait((part.frame, judged[0]))
 

@@ -38,14 +38,13 @@ class JudgeStage:
             self._parts.fail(part, f"the station died {_TRIES} times while judging this picture")
         else:
             part.settings = self._settings()
-            part_id = part.part_id if part.is_triggered else None  # or else it is the file's path
             with self._noted(capture.key):
-                self._judge(part, capture, part.settings.inspector, part_id)
+                self._judge(part, capture, part.settings.inspector)
 
-    def _judge(
-        self, part: Part, capture: Capture, inspector: FullInspector, part_id: str | None
-    ) -> None:
+    def _judge(self, part: Part, capture: Capture, inspector: FullInspector) -> None:
         frame = capture.frame
+        # Without an id, the inspector goes by the file's name less its ending. Tiles' have none.
+        part_id = (part.is_triggered and part.part_id) or (capture.tiles and capture.source) or None
         if capture.tiles:
             try:
                 frame = inspector.join(capture.tiles, part.product, part_id)

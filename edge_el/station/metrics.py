@@ -28,6 +28,7 @@ def metrics_text(health: Mapping[str, Any]) -> str:
         "config",
         "archive",
         "drift",
+        "reference",
         *health["undelivered"],
         *health["problems"],
     )
@@ -40,6 +41,10 @@ def metrics_text(health: Mapping[str, Any]) -> str:
         for count in health["grades"]
     ]
     add_series("grades_total", "Passing modules, by their grade.", grades)
+    if (crack := health["faintest_crack"]) is not None:
+        add("faintest_crack", "The lowest contrast found in the last part's test cracks.", crack)
+    checks = {part["name"]: int(part["state"] == "ok") for part in health["reference_parts"]}
+    add("reference_ok", "1 if its last run was right, and the next is not overdue.", checks, "part")
     add("reloads_total", "Times that the station file was applied again.", health["reloads"])
     add("drift_ratio", "The latest parts over the first ones.", health["drift"], "measure")
     add("answer_seconds_total", "Time from trigger or frame to verdict.", health["answer_s"])

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
+import gc
 import logging
 import threading
+import weakref
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from edge_el.archive.state_dir import state_dir
@@ -13,6 +17,7 @@ from edge_el.errors import ConfigError, EdgeElError
 from edge_el.files.text import printable
 from edge_el.station.assembly import camera_config
 from edge_el.station.settings import (
+    RELOADING,
     Fingerprint,
     Settings,
     advice_on,
@@ -44,22 +49,29 @@ class Reloader:
         self._read: tuple[object, Config | EdgeElError] | None = None  # by the file's status
         self._refused: tuple[Fingerprint, str] | None = None  # a valid file that would not load
         record_change("", dict(settings.records.values()))
-        save_running(state_dir(settings.config), settings.fingerprint)
+        self._is_noted = False  # for `doctor`
+        self._note_running()
+        self._retired: list[weakref.ref[Settings]] = []
 
     def ask(self) -> None:
         self._asked.set()
 
     def step(self) -> None:
         asked = self._asked.wait(_LOOK_EVERY_S)
+        self._free_retired()
         if self._path is None:
             return
         if asked:
             self._asked.clear()
             self._read = self._refused = None
+            running = self.settings
+            save_running(state_dir(running.config), running.fingerprint | {RELOADING: ""})
+            self._is_noted = False
         try:
             self._look_at(self._path, asked)
         except Exception as error:  # the next SIGHUP must still find this thread alive
             self._report(_refusal(error), asked)
+        self._note_running()
 
     def _look_at(self, path: Path, asked: bool) -> None:
         config = self._config_in_file(path)
@@ -99,15 +111,29 @@ class Reloader:
         if in_file.mode != old.config.mode:
             raise ConfigError("mode has changed, which needs a restart")
         kept = {key: value for key, value in old.config if needs_restart(key)}
+        self._retired.append(weakref.ref(old))
         new = Settings(in_file.model_copy(update=kept))
         new.inspector.warm_up()
         changed = ", ".join(differences(old.fingerprint, new.fingerprint))
         what = f"reloaded, with changes in {changed}" if changed else "reloaded, with no change"
         self._record_change(what, dict(new.records.values()))
         self.settings = new
-        save_running(state_dir(new.config), new.fingerprint)
         self.reloads += 1
         log.info("config: %s", printable(what))
+
+    def _note_running(self) -> None:
+        running = self.settings
+        if not self._is_noted:
+            self._is_noted = save_running(state_dir(running.config), running.fingerprint)
+
+    def _free_retired(self) -> None:
+        """Once no part needs them. Python would wait long to collect a few large objects."""
+        in_use = [one for one in self._retired if one() not in (None, self.settings)]
+        if len(in_use) < len(self._retired):
+            gc.collect()
+            with suppress(OSError, AttributeError):  # only glibc has it, and needs it
+                ctypes.CDLL(None).malloc_trim(0)
+        self._retired = in_use
 
     def _report(self, problem: str | None, even_if_known: bool) -> None:
         if problem and (even_if_known or problem != self.problem):

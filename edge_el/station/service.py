@@ -28,16 +28,18 @@ from edge_el.station.assembly import camera_config, make_outputs, scanner_config
 from edge_el.station.capture import CaptureStage
 from edge_el.station.drift import DriftWatch
 from edge_el.station.file_owners import REMEMBERED_IDS, FileOwners
-from edge_el.station.grade_counts import GradeCounts
 from edge_el.station.history import History
 from edge_el.station.judge import JudgeStage
 from edge_el.station.parts import MAX_PART_ID, Parts
+from edge_el.station.reference_parts import ReferenceParts
 from edge_el.station.reloader import Reloader
+from edge_el.station.repeats import Repeats
 from edge_el.station.review_desk import ReviewDesk
 from edge_el.station.scans import Scans
 from edge_el.station.settings import Settings
 from edge_el.station.status_server import check_tls, serve_status
 from edge_el.station.supervision import Worker, notify_systemd
+from edge_el.station.tally import Tally
 
 _TICK_S = 0.25
 _CAMERA_S = 10.0  # a driver call that takes longer puts the station in state `fault`
@@ -75,14 +77,28 @@ class Station:
         parts.overlap = not any(output.holds_one_verdict for output in outputs)
         parts.on_change = self._wake_outputs
         rest_s = max((output.rest_s for output in outputs), default=0)
-        self._capture = CaptureStage(camera, parts, self._owners, triggered, rest_s)
+        repeats = Repeats(config, self._has_seen)
+        self._capture = CaptureStage(camera, parts, self._owners, repeats, triggered, rest_s)
         self._history = History(self._folder)
         self._frames = KeptFrames(self._folder, config.journal, config.review)
         self._drift = DriftWatch(self._folder, lambda product: self._settings().scorer(product))
-        self._grades = GradeCounts()
-        listeners = (self._grades.add, self._history.add, self._frames.offer, self._drift.offer)
+        self._tally = Tally()
+        self._references = references = ReferenceParts(config.reference_parts, self._folder)
+        listeners = (
+            references.add,
+            self._tally.add,
+            self._history.add,
+            self._frames.offer,
+            self._drift.offer,
+        )
         announcer = Announcer(
-            parts, self._journal, outputs, listeners, self._settings, config.journal.required
+            parts,
+            self._journal,
+            outputs,
+            listeners,
+            self._settings,
+            references,
+            config.journal.required,
         )
         steps = {
             "camera": self._capture.step,
@@ -146,11 +162,14 @@ class Station:
             "config": self._reloader.problem,
             "archive": self._frames.problem,
             "drift": self._drift.problem,
+            "reference": self._references.problem,
             **{link.name: link.problem for link in self._links},
         }
         return {
             "schema": 1,
-            **settings.stamp(),
+            "station": self._config.station,
+            "model": settings.inspector.model_checksum,
+            "recipe": settings.records[None][0],
             "licences": settings.licences,
             "version": self._version,
             "state": self.state,
@@ -158,7 +177,9 @@ class Station:
             "uptime_s": round(time.monotonic() - self._began),
             "sequence": journal.sequence,
             "parts": dict(self._history.counts),
-            "grades": self._grades.listed(settings),
+            "grades": self._tally.grades(settings),
+            "faintest_crack": self._tally.faintest_crack,
+            "reference_parts": self._references.listed(),
             "reloads": self._reloader.reloads,
             "drift": self._drift.ratios,
             "answer_s": round(self._history.seconds, 3),
@@ -246,6 +267,7 @@ class Station:
                     self.trigger()
             with suppress(OSError):
                 self._disk_free = shutil.disk_usage(self._folder).free
+            self._references.save()
             problems = [f"{name}: {text}" for name, text in self.health()["problems"].items()]
             previous, status = status, printable("; ".join(problems) or "working") + page
             if status != previous:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import json
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -14,8 +16,12 @@ from edge_el.config.inspection import InspectionConfig
 from edge_el.config.record import recipe_record
 from edge_el.inference.bundle import MANIFEST, replace_file
 from edge_el.inspector import FullInspector
+from edge_el.result import Result
 
 RUNNING = "running.v1.json"  # in state_dir: the fingerprint of what the station runs on
+RELOADING = "reloading"  # a key in that file, while it is about to change
+_RELOAD_S = 60.0
+_SCORING = 2  # raise it when a release scores cells otherwise with the same model
 
 # A checksum for each top-level key of a station file, and for each file that decides verdicts.
 Fingerprint = dict[str, str]
@@ -37,18 +43,16 @@ class Settings:
         }
         self.records = {name: recipe_record(own) for name, own in self._configs.items()}
 
-    def stamp(self, product: str | None = None) -> dict[str, str]:
-        """The keys that tell, in a result, what decided it."""
-        return {
-            "station": self.config.station,
-            "model": self.inspector.stages_of(product).model_checksum,
-            "recipe": self.records[product][0],
-        }
+    def stamped(self, result: Result) -> Result:
+        """The station's own errors name the model and the recipe too, as the inspector's do."""
+        model = self.inspector.stages_of(result.product).model_checksum
+        recipe = self.records[result.product][0]
+        return replace(result, model=result.model or model, recipe=result.recipe or recipe)
 
     def scorer(self, product: str | None) -> str:
         """It changes when the scores of this product's cells may: with a new model, or teaching."""
         taught = self.fingerprint.get(str(self._configs[product].model.taught), "")
-        return self.stamp(product)["model"] + taught
+        return f"{self.inspector.stages_of(product).model_checksum}{taught}/{_SCORING}"
 
     def grades(self, product: str | None) -> list[str]:
         """Best first."""
@@ -93,17 +97,29 @@ def advice_on(differing: list[str]) -> str | None:
     )
 
 
-def save_running(folder: Path, running: Fingerprint) -> None:
-    with suppress(OSError):  # a full disk must not stop a reload
+def save_running(folder: Path, running: Fingerprint) -> bool:
+    """False on a full disk. The old note then goes, as it would mislead `doctor`."""
+    try:
         replace_file(folder / RUNNING, json.dumps(running).encode())
+    except OSError:
+        with suppress(OSError):
+            (folder / RUNNING).unlink()
+        return False
+    return True
 
 
 def read_running(folder: Path) -> Fingerprint | None:
-    try:
-        running = json.loads((folder / RUNNING).read_bytes())
-    except (OSError, ValueError):
-        return None
-    return running if isinstance(running, dict) else None
+    """A reload that is under way is waited for, since `systemctl reload` does not."""
+    give_up = time.monotonic() + _RELOAD_S
+    while time.monotonic() < give_up:
+        try:
+            running = json.loads((folder / RUNNING).read_bytes())
+        except (OSError, ValueError):
+            return None
+        if not isinstance(running, dict) or RELOADING not in running:
+            return running if isinstance(running, dict) else None
+        time.sleep(0.1)
+    return None
 
 
 def _files_named_in(config: InspectionConfig) -> Iterator[Path]:

@@ -71,9 +71,8 @@ class Stitcher:
 
         canvas = Canvas(tiles.grid, placement, thumbnails[0].factor)
         narrowest = min((canvas.placement.overlap(pair)[0] for pair in pairs), default=0)
-        pixels = canvas.paint(
-            [tile.pixels for tile in corrected], _in_16_bits(gains, thumbnails), narrowest, cores
-        )
+        scaled = _in_16_bits(gains, thumbnails)
+        pixels = canvas.paint([tile.pixels for tile in corrected], scaled, narrowest, cores)
         clipped = _clipped(canvas, corrected)
         names = [tiles.name(index) for index in range(len(corrected))]
         frame = JoinedFrame(
@@ -81,6 +80,7 @@ class Stitcher:
             tiles.source,
             clipped=clipped,
             path=tiles.path,
+            curve=corrected[0].curve.scaled(math.exp(-np.median(scaled[:, 0]))),
             seams=Seams(canvas, names, arrangement.unproven),
             joining_ms=(time.perf_counter() - began) * 1000,
         )

@@ -23,11 +23,10 @@ from edge_el.stitching.tiles import (
     Tiles,
     check_pixel_count,
     is_copy,
+    listed,
     pairs_of,
     tile_name,
 )
-
-_LISTED = 4
 
 
 def read_tiles(folder: str, grid: tuple[int, int]) -> Tiles:
@@ -71,15 +70,11 @@ def missing_tiles(grid: tuple[int, int], frames: Sequence[Frame], by_content: bo
     if len(choices) != 1 and len(frames) == count - 1 and by_content:
         choices = [[hole] for hole in _holes_by_content(grid, frames)] or choices
     if not 0 < len(choices) <= 2:
-        return f"a tile is missing: {found} ({_listed([printable(name) for name in names])})"
-    holes = " or ".join(_listed([tile_name(grid, hole) for hole in one]) for one in choices)
+        return f"a tile is missing: {found} ({listed([printable(name) for name in names])})"
+    holes = " or ".join(listed([tile_name(grid, hole) for hole in one]) for one in choices)
     before = sum(index not in choices[0] for index in range(choices[0][0]))
     after = f", after {printable(names[before - 1])}" if before and len(choices) == 1 else ""
     return f"{holes} {'is' if len(choices[0]) == 1 else 'are'} missing{after}: {found}"
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_LISTED]) + (" and more" if len(names) > _LISTED else "")
 
 
 def _holes_by_name(grid: tuple[int, int], names: Sequence[str]) -> list[list[int]]:

@@ -16,6 +16,7 @@ from edge_el.frame import Frame, sample
 MIN_TILE_SIDE = 64
 _MAX_SIZE_RATIO = 2
 _SHEET_SIDE = 2000
+_LISTED = 4
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,16 @@ def contact_sheet(tiles: Tiles) -> Frame:
         for frame in tiles.frames
     ]
     sheet = np.block([small[row * cols : (row + 1) * cols] for row in range(rows)])
-    return Frame(sheet, tiles.source)
+    return Frame(sheet, tiles.source, curve=tiles.frames[0].curve)
 
 
 def tile_name(grid: tuple[int, int], index: int, source: str = "") -> str:
     row, col = divmod(index, grid[1])
     return f"tile {printable(source) or index + 1} (row {row + 1}, column {col + 1})"
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(names[:_LISTED]) + (" and more" if len(names) > _LISTED else "")
 
 
 def pairs_of(grid: tuple[int, int]) -> list[Pair]:

@@ -106,13 +106,15 @@ def test_a_file_that_is_written_slowly_is_no_loss(watcher, reserved):
     assert camera.lost == 0
 
 
-@pytest.mark.parametrize("written", [0, 5000])
-def test_a_copy_that_goes_on_after_its_error_gets_no_second_verdict(watcher, written):
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("written", [0, 20, 5000])
+def test_a_copy_that_goes_on_after_its_error_gets_no_second_verdict(watcher, written, restart):
     camera, data = watcher.start(give_up_s=0.05), image()
     with (watcher.folder / "a.png").open("wb", buffering=0) as file:
         file.write(data[:written])
         assert watcher.take().fault
         for piece in (data[written:9000], data[9000:]):
+            camera = watcher.start(give_up_s=0.05) if restart else camera
             file.write(piece)
             assert watcher.take(0.15) is None
     assert camera.lost == 0
@@ -120,6 +122,15 @@ def test_a_copy_that_goes_on_after_its_error_gets_no_second_verdict(watcher, wri
     assert watcher.take(0.1) is None
     watcher.write("a.png", image(1))
     assert watcher.take().frame
+
+
+def test_a_copy_begun_before_a_restart_answers_no_later_trigger(watcher):
+    watcher.write("a.png", image()[:5000])
+    watcher.start().drop_earlier(time.monotonic())
+    watcher.start()
+    trigger = time.monotonic()
+    watcher.write("a.png", image())
+    assert watcher.take(0.15, trigger) is None
 
 
 def test_another_picture_under_the_name_of_an_unreadable_one_is_a_new_part(watcher):

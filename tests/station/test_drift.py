@@ -1,5 +1,6 @@
 """Drift on real cells, dimmed and blurred by simulation."""
 
+import json
 import math
 
 import cv2
@@ -8,9 +9,11 @@ import pytest
 from modules import SOUND, module_cells
 from station_rig import png, until
 
+from edge_el.config import resolve_config
 from edge_el.frame import Frame
 from edge_el.result import Cell, Layout, Result
 from edge_el.station.drift import NORMAL_PARTS, RECENT_PARTS, DriftWatch, measure
+from edge_el.station.settings import Settings
 
 CHANGES = {
     None: lambda pixels: pixels,
@@ -57,6 +60,18 @@ def test_scores_drift_unless_the_model_is_new_and_it_can_be_accepted(watch, late
     watch.start_afresh()
     feed(watch, map(CHANGES["darker"], later))
     assert watch.problem is None
+
+
+def test_a_normal_from_an_earlier_release_keeps_its_meaning(tmp_path, later):
+    """Its light and focus still hold. Its scores came by other rules, and are learnt again."""
+    stored = {"brightness": 5.1854, "focus": -4.5959, "scores": 3.0}
+    settings = Settings(resolve_config({"model": "lite0-v1"}))
+    normal = {name: [value] * NORMAL_PARTS for name, value in stored.items()}
+    normal["model"] = settings.inspector.model_checksum
+    (tmp_path / "drift.v1.json").write_text(json.dumps({"": normal}))
+    watch = DriftWatch(tmp_path, settings.scorer)
+    feed(watch, later[:1] * RECENT_PARTS, model=settings.scorer(None))
+    assert (watch.problem, watch.ratios) == (None, {"brightness": 1, "focus": 1})
 
 
 def test_scatter_and_a_few_odd_parts_are_no_drift(tmp_path):

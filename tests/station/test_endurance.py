@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,6 +19,11 @@ from edge_el.outputs.mqtt import MqttOutput
 from edge_el.station.supervision import Worker
 
 
+def resident_mb(station):
+    status = Path(f"/proc/{station.process.pid}/status").read_text()
+    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1000
+
+
 def footprint(station):
     """Resident megabytes, and the fewest handles and threads in a few looks."""
     process = Path(f"/proc/{station.process.pid}")
@@ -25,8 +31,7 @@ def footprint(station):
     for _ in range(10):
         time.sleep(0.05)
         looks.append([len(list((process / name).iterdir())) for name in ("fd", "task")])
-    resident = int(re.search(r"VmRSS:\s*(\d+)", (process / "status").read_text())[1]) / 1000
-    return resident, *map(min, zip(*looks, strict=True))
+    return resident_mb(station), *map(min, zip(*looks, strict=True))
 
 
 @pytest.mark.timeout(7200 if LONG_RUN else 600)
@@ -54,6 +59,17 @@ def test_memory_and_handles_stay_flat(make_station, plc, broker, subscriber, pic
     assert footprints[-1][1:] == footprints[0][1:]
     assert sum(path.stat().st_size for path in (station.state / "frames").iterdir()) <= 500_000
     assert (station.state / "journal.sqlite").stat().st_size < 1_500_000
+
+
+def test_reloading_does_not_grow_the_memory(make_station):
+    station = make_station(model={"name": "lite0-v1", "threads": 2}).start()
+    sizes = []
+    for count in range(60 if LONG_RUN else 8):
+        station.process.send_signal(signal.SIGHUP)
+        until(lambda: station.health()["reloads"] > count)  # noqa: B023
+        sizes.append(resident_mb(station))
+    print(f"\nMB after the first reload and the last: {sizes[0]:.0f}, {sizes[-1]:.0f}")
+    until(lambda: resident_mb(station) < sizes[0] + 15, "the old models to be freed", 10)
 
 
 def test_many_publishers_with_a_backlog_reach_one_subscriber_whole(broker, subscriber, tmp_path):

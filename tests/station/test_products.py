@@ -3,7 +3,6 @@
 import json
 import signal
 import struct
-import time
 
 import pytest
 import yaml
@@ -24,12 +23,6 @@ PRODUCTS = {"strict": {"part_ids": "S-*"}, "loose": {"recipe": LOOSE | {"grades"
 
 def patient(kind):
     return {"kind": kind, "deadline_s": PATIENCE_S}
-
-
-def present(station, name, picture):
-    until(lambda: station.health()["state"] == "busy", "the trigger")
-    time.sleep(0.05)  # file times are coarser than the trigger's clock
-    station.drop(name, picture)
 
 
 def edit(station, **keys):
@@ -154,7 +147,7 @@ def test_a_serial_trigger_names_the_product_and_gets_the_grade(make_station, plc
     ):
         plc.trigger(trigger)
         if picture:
-            present(station, f"frame{'x' * count}.png", picture)
+            station.present(f"frame{'x' * count}.png", picture)
         plc.wait_for(count)
     assert [fields[2:] for fields in plc.lines() if fields[0] == "RESULT"] == [
         ["S-1", "", "FAIL"],
@@ -172,7 +165,7 @@ def test_an_mqtt_trigger_names_the_product(make_station, broker, subscriber, pic
     station = make_station(products=PRODUCTS, mqtt=broker.section, trigger=patient("mqtt")).start()
     until(lambda: "online" in subscriber.payloads("available"))
     subscriber.publish("edge-el/line1/trigger", json.dumps({"part_id": "S-1", "product": "loose"}))
-    present(station, "1.png", pictures.bad)
+    station.present("1.png", pictures.bad)
     subscriber.wait_for(1)
     subscriber.publish("edge-el/line1/trigger", json.dumps({"product": "m99"}))
     first, second = subscriber.wait_for(2)
@@ -191,7 +184,7 @@ def test_a_modbus_client_names_the_product_and_reads_the_grade(make_station, pic
         client.write_registers(43, list(struct.unpack(">16H", product.ljust(32, b"\0"))))
         client.write_register(10, number)
         if product == b"loose":
-            present(station, "1.png", pictures.bad)
+            station.present("1.png", pictures.bad)
         station.wait_for(number)
         until(lambda: station.health()["state"] == "ready")
         status = client.read_holding_registers(0, count=7).registers
@@ -211,7 +204,7 @@ def test_a_scan_triggers_and_its_id_chooses_the_product(make_station, plc, scann
         trigger=patient("scanner"),
     ).start()
     scanner.send(b"\x02S-1\x03\r\n")
-    present(station, "1.png", pictures.good)
+    station.present("1.png", pictures.good)
     plc.wait_for(1)
     scanner.send(b"No Read\r")
     assert plc.wait_for(2) == [(1, "S-1", "PASS"), (2, "", "ERROR")]
@@ -229,7 +222,7 @@ def test_a_scan_is_used_once_and_expires(make_station, plc, scanner, pictures):
     scanner.send(b"left the line\rM-1\r")
     until(lambda: unused() == 1)
     plc.trigger()
-    present(station, "1.png", pictures.good)
+    station.present("1.png", pictures.good)
     plc.wait_for(1)
     plc.trigger()
     plc.wait_for(2)

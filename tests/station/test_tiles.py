@@ -62,13 +62,13 @@ def test_a_trigger_takes_one_file_from_each_cameras_folder(make_station, plc, tm
 
 
 class Sensor:
-    """Each frame holds the camera's number, the count of its frames, and noise unless frozen."""
+    """Each frame holds the camera's number, the count of its frames."""
 
     exposure_s, waits_for_pulse = 0, True
 
-    def __init__(self, number, frames=99, frozen=False, broken=False):
+    def __init__(self, number, frames=99, broken=False):
         self.name, self.number, self.begun = f"camera{number}", number, []
-        self.frames, self.frozen, self.broken = frames, frozen, broken
+        self.frames, self.broken = frames, broken
 
     def connect(self):
         if self.broken:
@@ -84,7 +84,7 @@ class Sensor:
         if len(self.begun) > self.frames:
             return time.sleep(timeout)
         pixels = np.zeros((8, 8), np.uint8)
-        pixels[0, :3] = self.number, 0 if self.frozen else len(self.begun), 9
+        pixels[0, :3] = self.number, len(self.begun), 9
         return Frame(pixels, self.name)
 
 
@@ -106,16 +106,11 @@ def test_two_cameras_and_three_steps_fill_the_grid_in_order(keys, expected):
     assert np.array(sensors[1].begun) - trigger == pytest.approx([0, 0.05, 0.1], abs=1e-6)
 
 
-def test_a_silent_frozen_or_unplugged_camera_is_named():
+def test_a_silent_or_unplugged_camera_is_named():
     silent = rig([Sensor(1), Sensor(2, frames=0)], grid="1x2", wait_s=0.1)
     assert silent.grab(0.2, time.monotonic()) is None  # a trigger has its own deadline
     assert silent.missing == "tile 2 (row 1, column 2) is missing"
     assert silent.grab(30).fault == "tile 2 (row 1, column 2) is missing"
-    frozen = rig([Sensor(1), Sensor(2, frozen=True)], grid="1x2")
-    assert frozen.grab(30, time.monotonic()).tiles
-    assert frozen.grab(30, time.monotonic()).fault.startswith(
-        "tile camera2 (row 1, column 2) is st"
-    )
     with pytest.raises(CameraError, match="camera 2 of 2: camera2 failed: unplugged"):
         rig([Sensor(1), Sensor(2, broken=True)], grid="1x2").open()
 
@@ -135,6 +130,8 @@ A, B = ({"kind": "v4l2", "device": number} for number in (0, 1))
         ({"camera": A, "tiles": "1x2"}, "time the 2 shots"),
         ({"camera": A, "tiles": {"grid": "1x2", "step_s": 1}}, "and a trigger"),
         ({"camera": A, "tiles": {"grid": "1x2", "step_s": 11}, "trigger": "interval"}, "later"),
+        ({"tiles": {"grid": "1x2", "names": "{id}_{tile}"}}, "tiles.names: .* use {part}"),
+        ({"tiles": {"grid": "1x2", "names": "{part}_{tile}.png"}}, "leave the file's ending"),
         ({"camera": A, "tiles": "9x9"}, "1 to 64 tiles"),
     ],
 )

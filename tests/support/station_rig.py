@@ -238,6 +238,10 @@ class StationProcess:
             "recipe": BY_DARK_AREA,
             "status": {"port": 0},
         }
+        trigger = keys.get("trigger", "free")
+        if trigger != "free":  # most tests show one picture many times
+            trigger = {"kind": trigger} if isinstance(trigger, str) else trigger
+            keys["trigger"] = {"allow_repeats": True} | trigger
         self.config.write_text(yaml.safe_dump(defaults | keys))
 
     @property
@@ -285,6 +289,12 @@ class StationProcess:
     def drop(self, name, picture):
         (self.folder / "arriving").write_bytes(picture)
         (self.folder / "arriving").rename(self.incoming / name)
+
+    def present(self, name, picture):
+        """Put a part under the folder camera, once the station waits for one."""
+        until(lambda: self.health()["state"] == "busy", "the trigger")
+        time.sleep(0.05)  # file times are coarser than the trigger's clock
+        self.drop(name, picture)
 
     def cli(self, *words):
         return subprocess.run(
