@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
+from edge_el.cameras.base import CameraError
 from edge_el.cameras.machine_vision import MachineVisionSensor
 from edge_el.cameras.pixel_formats import TORN, unpack
 from edge_el.config.camera import GenicamConfig
@@ -23,11 +25,49 @@ class _SteadyClock:
         return getattr(time, "monotonic" if name == "time" else name)
 
 
+class _Producer:
+    """One for all the cameras on a `.cti` file, as GenTL lets a process open it only once.
+
+    It lists its cameras when the first one opens. Listing them again would close those in use.
+    """
+
+    _open: ClassVar[dict[Path, _Producer]] = {}
+
+    def __init__(self, path: Path, core: Any) -> None:
+        self._users: set[object] = set()
+        self.harvester = core.Harvester()
+        try:
+            self.harvester.add_file(str(path), check_existence=True, check_validity=True)
+        except OSError as error:
+            raise ConfigError(
+                f"camera.producer: cannot load {path}; name the .cti file of the "
+                "vendor's driver for this processor"
+            ) from error
+        try:
+            self.harvester.update()
+        except Exception:
+            self.harvester.reset()
+            raise
+
+    @classmethod
+    def shared(cls, path: Path, core: Any, user: object) -> _Producer:
+        real = path.resolve()
+        producer = cls._open[real] = cls._open.get(real) or cls(path, core)
+        producer._users.add(user)
+        return producer
+
+    def release(self, user: object) -> None:
+        self._users.discard(user)
+        if not self._users:
+            type(self)._open = {path: one for path, one in self._open.items() if one is not self}
+            self.harvester.reset()
+
+
 class GenicamSensor(MachineVisionSensor):
     def __init__(self, config: GenicamConfig) -> None:
         super().__init__(config, config.kind)
         self._producer = config.producer
-        self._harvester: Any = None
+        self._driver: _Producer | None = None
         self._acquirer: Any = None
         self._torn = False
 
@@ -39,34 +79,32 @@ class GenicamSensor(MachineVisionSensor):
             raise ConfigError("a genicam camera needs: pip install 'edge-el[genicam]'") from error
         self._genapi, self._gentl = genapi, gentl
         core.time = _SteadyClock()
-        try:
-            self._harvester = core.Harvester()
-            self._harvester.add_file(str(self._producer), check_existence=True, check_validity=True)
-        except OSError as error:
-            raise ConfigError(
-                f"camera.producer: cannot load {self._producer}; name the .cti file of the "
-                "vendor's driver for this processor"
-            ) from error
-        self._harvester.update()
+        self._driver = _Producer.shared(self._producer, core, self)
         serial_numbers = [
             str(device.property_dict.get("serial_number") or device.property_dict["id_"])
-            for device in self._harvester.device_info_list
+            for device in self._driver.harvester.device_info_list
         ]
-        acquirer = self._acquirer = self._harvester.create(self._choose(serial_numbers))
+        index = self._choose(serial_numbers)
+        try:
+            acquirer = self._acquirer = self._driver.harvester.create(index)
+        except (gentl.AccessDeniedException, gentl.ResourceInUseException) as error:
+            raise CameraError(
+                f"{self.name} is in use; close the other program, or list it only once"
+            ) from error
         acquirer.num_buffers = max(_BUFFERS, acquirer.min_num_buffers)
         # harvesters drops an incomplete buffer as if nothing had come, and only tells a callback.
         on_torn = type("OnTorn", (core.Callback,), {"emit": lambda *_, **__: self._note_torn()})
         acquirer.add_callback(acquirer.Events.INCOMPLETE_BUFFER, on_torn())
 
     def disconnect(self) -> None:
-        acquirer, harvester = self._acquirer, self._harvester
-        self._acquirer = self._harvester = None
+        acquirer, driver = self._acquirer, self._driver
+        self._acquirer = self._driver = None
         try:
             if acquirer is not None:
                 acquirer.destroy()
         finally:
-            if harvester is not None:
-                harvester.reset()
+            if driver is not None:
+                driver.release(self)
 
     def _note_torn(self) -> None:
         self._torn = True

@@ -113,7 +113,7 @@ class PicameraSensor:
 
     def _set_controls(self) -> None:
         """libcamera would quietly take the nearest value that it can."""
-        controls = {}
+        controls: dict[str, object] = {}
         for key, name in _CONTROLS.items():
             if (value := getattr(self._config, key)) is None:
                 continue
@@ -124,6 +124,9 @@ class PicameraSensor:
             if value < low or 0 < high < value:
                 raise ConfigError(f"camera.{key}: {self.name} offers {low:g} to {high:g}")
             controls[name] = round(value * scale) if key == "exposure_ms" else float(value)
+        if "ColourGains" in self._camera.camera_controls:
+            # They never touch the raw stream, but automatic ones hold back the first four frames.
+            controls["ColourGains"] = (1.0, 1.0)
         self._camera.set_controls(controls)
 
     def _is_exposed_as_set(self, metadata: Mapping[str, Any]) -> bool:

@@ -40,7 +40,8 @@ class StreamSensor:
         exposure_s: float = 0.0,
     ) -> None:
         self.name = name
-        self.exposure_s = 2 * exposure_s + config.latency_s  # the frame under way is passed over
+        # After opening, two frames are dropped, and then the one under way is passed over.
+        self.exposure_s = 4 * exposure_s + config.latency_s
         self._config = config
         self._opener = opener
         self._converter = converter

@@ -9,7 +9,7 @@ import struct
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import cv2
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from edge_el.cameras.base import CameraError
 from edge_el.cameras.pixel_formats import unpack
 from edge_el.cameras.stream import StreamSensor
+from edge_el.cameras.v4l2_buffers import CAPTURE_TYPES, SoundFrames, descriptors_of
 from edge_el.config.camera import V4l2Config
 from edge_el.files.pictures import frame_from_array
 from edge_el.frame import Frame
@@ -26,7 +27,6 @@ _EXPOSURE_UNITS_A_MS = 10
 # From videodev2.h on a 64-bit system: VIDIOC_G_FMT, and the start of its v4l2_format record.
 _GET_FORMAT, _FORMAT_BYTES = 0xC0D05604, 208
 _TYPE_AND_SIZE = struct.Struct("=I4xII")
-_CAPTURE_TYPES = (1, 9)  # with one plane, and with several
 
 
 def v4l2_sensor(config: V4l2Config) -> StreamSensor:
@@ -45,6 +45,7 @@ def _open(config: V4l2Config) -> cv2.VideoCapture:
     # OpenCV reads this once, and otherwise gives up on a frame after 10 s.
     patience_s = math.ceil(2 * (config.exposure_ms or 0) / 1000 + config.timeout_s) + 1
     os.environ.setdefault("OPENCV_VIDEOIO_V4L_SELECT_TIMEOUT", str(patience_s))
+    others = descriptors_of(device)  # of readers that are stuck in the driver
     capture = cv2.VideoCapture(str(device), cv2.CAP_V4L2)
     try:
         if not capture.isOpened():
@@ -53,12 +54,14 @@ def _open(config: V4l2Config) -> cv2.VideoCapture:
     except CameraError:
         capture.release()
         raise
+    if own := descriptors_of(device) - others:
+        return cast(cv2.VideoCapture, SoundFrames(capture, own.pop(), patience_s))
     return capture
 
 
 def _current_size(device: Path) -> tuple[int, int]:
     """Width and height as the driver has them now; 0 if it does not say."""
-    for capture_type in _CAPTURE_TYPES:
+    for capture_type in CAPTURE_TYPES:
         request = _TYPE_AND_SIZE.pack(capture_type, 0, 0).ljust(_FORMAT_BYTES, b"\0")
         with suppress(OSError), open(device, "r+b", buffering=0) as file:
             _, width, height = _TYPE_AND_SIZE.unpack_from(fcntl.ioctl(file, _GET_FORMAT, request))

@@ -15,6 +15,7 @@ from pathlib import Path
 from edge_el.config import Config
 from edge_el.config.camera import GenicamConfig, PylonConfig, V4l2Config
 from edge_el.doctor.finding import Finding
+from edge_el.inference.machine import offline_cores
 
 _DEFAULT_USB_BUFFER_MB = 16
 _SOCKET_BUFFER_BYTES = 4_000_000  # the kernel's default of 208 kB holds a small part of one frame
@@ -48,7 +49,15 @@ class Board:
             yield from self._camera_link(interface)
         if config.gpio and config.gpio.output_lines and self.jetson_linux >= _JETPACK_6:
             yield self._pinmux()
-        if self.is_jetson:
+        # ONNX Runtime is not even imported then, as it would take this process down with it.
+        if self.is_jetson and (cores := offline_cores()):
+            yield Finding(
+                "cores",
+                "note",
+                f"{cores}, and ONNX Runtime up to 1.23 aborts then; choose a power mode with all"
+                " cores (nvpmodel), or install edge-el[litert]",
+            )
+        elif self.is_jetson:
             yield _gpu()
 
     def _uart(self, port: Path, parity: str) -> Iterator[Finding]:

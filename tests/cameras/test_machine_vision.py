@@ -14,7 +14,9 @@ from edge_el.cameras import CameraError, make_camera
 from edge_el.cameras.pixel_formats import unpack
 from edge_el.cameras.pylon import PylonSensor
 from edge_el.cli import main
+from edge_el.config import Config
 from edge_el.config.camera import GenicamConfig, PylonConfig
+from edge_el.doctor.camera_checkup import camera_findings
 from edge_el.errors import ConfigError, FrameError
 from edge_el.files.pictures import read_frame
 
@@ -223,6 +225,31 @@ def test_an_incomplete_genicam_buffer_is_a_fault(viky, opened, monkeypatch):
         patch.setattr(Buffer, "is_complete", lambda self: False)
         assert "incomplete" in camera.grab(WAIT).fault
     assert camera.grab(WAIT).frame
+
+
+def test_cameras_on_one_producer_work_together_and_outlive_each_other(viky, opened):
+    first, second = (opened(viky(serial_number=number)) for number in "01")
+    assert [camera.grab(WAIT).source for camera in (first, second)] == ["genicam:0", "genicam:1"]
+    with pytest.raises(CameraError, match="genicam:1 is in use"):
+        opened(viky())
+    first.close()
+    assert second.grab(WAIT, time.monotonic()).frame
+    assert first.grab(WAIT).frame and second.grab(WAIT, time.monotonic()).frame
+
+
+def test_doctor_opens_the_cameras_together(viky):
+    def outcomes(*cameras):
+        config = Config(cameras=cameras, tiles="1x2")
+        return [finding.outcome for finding in camera_findings(config, None, measure=False)]
+
+    assert outcomes(viky(serial_number="0"), viky()) == ["ok", "ok"]
+    assert outcomes(viky(), viky(burst=2)) == ["ok", "problem"]
+
+
+@pytest.mark.parametrize(("share", "words"), [(0.75, "12 bits a pixel, packed"), (0.9, "cable")])
+def test_packed_data_under_a_plain_name_is_not_blamed_on_the_cable(share, words):
+    with pytest.raises(FrameError, match=words):
+        unpack(bytes(round(2456 * 2058 * 2 * share)), "Mono12", 2456, 2058)
 
 
 def test_genicam_mistakes_are_named(viky, opened, tmp_path):

@@ -165,6 +165,51 @@ def test_v4l2_keeps_the_drivers_size_and_waits_out_a_long_exposure(tmp_path, mon
     assert int(os.environ["OPENCV_VIDEOIO_V4L_SELECT_TIMEOUT"]) > 60
 
 
+class MarkingDriver(Driver):
+    """As videobuf2 does, it shows the error flag only while the buffer waits to be handed out."""
+
+    def __init__(self, device, damaged):
+        super().__init__()
+        self.damaged, self.count = damaged, 0
+        self.descriptor = os.open(device, os.O_RDWR)
+
+    def ioctl(self, descriptor, request, record):
+        index, kind = struct.unpack_from("II", record)
+        if request != 0xC0585609 or (descriptor, kind) != (self.descriptor, 1) or index > 3:
+            raise OSError("invalid argument")
+        done = 0x4 | 0x40 * self.damaged(self.count + 1)
+        return (
+            record[:12] + struct.pack("I", done if index == self.count % 4 else 0x2) + record[16:]
+        )
+
+    def grab(self):
+        self.count += 1
+        return super().grab()
+
+    def retrieve(self):
+        return True, CELL * (not self.damaged(self.count))
+
+    def release(self):
+        os.close(self.descriptor)
+
+
+@pytest.mark.parametrize("every", [5, None])
+def test_a_v4l2_frame_with_the_error_flag_is_never_given(tmp_path, monkeypatch, every):
+    def open_driver(*_):
+        driver = MarkingDriver(device, lambda count: not every or count % every > 0)
+        monkeypatch.setattr(fcntl, "ioctl", driver.ioctl)
+        return driver
+
+    (device := tmp_path / "video0").touch()
+    monkeypatch.setattr(cv2, "VideoCapture", open_driver)
+    with contextlib.closing(make_camera(V4l2Config(kind="v4l2", device=device))) as camera:
+        if every:
+            assert all(np.array_equal(camera.grab(WAIT).frame.pixels, CELL) for _ in range(4))
+        else:
+            with pytest.raises(CameraError, match="marks every frame as damaged"):
+                camera.grab(WAIT)
+
+
 def test_a_missing_or_false_v4l2_device_is_named(tmp_path):
     (tmp_path / "file").touch()
     for name, cause in (("video9", "there is no"), ("file", "not a camera")):

@@ -69,6 +69,15 @@ def test_an_exposure_may_be_longer_than_the_time_out_and_is_awaited_in_slices(op
     assert np.array_equal(capture.frame.pixels, CELL)
 
 
+def test_a_missed_deadline_does_not_start_a_colour_camera_all_over_again(opened):
+    bench = Bench(CELL)
+    camera = opened(bench, exposure_ms=200)
+    assert camera.grab(0, time.monotonic()) is None
+    camera.give_up()
+    assert camera.grab(WAIT, time.monotonic()).frame
+    assert (bench.openings, bench.dropped) == (1, 0)
+
+
 def test_a_loose_cable_is_reported_and_the_camera_comes_back(opened):
     bench = Bench(CELL)
     camera = opened(bench, timeout_s=1)

@@ -2,8 +2,9 @@
 
 It keeps the library's habits that can catch a caller out: controls are checked by name, are
 clamped in silence and are wiped by `configure`; a request for a frame stays queued after its
-time-out and holds up `close`; buffers run out unless they are released; and a Pi 5 changes the raw
-format that was asked for.
+time-out and holds up `close`; buffers run out unless they are released; a Pi 5 changes the raw
+format that was asked for; and libcamera drops a colour sensor's first frames unless its colour
+gains are fixed (`IpaBase::start` and `Awb::getConvergenceFrames`).
 """
 
 import re
@@ -14,7 +15,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-BITS, BLACK = 12, 256
+BITS, BLACK, AWB_FRAMES = 12, 256, 4
 MAX_GAIN, MAX_EXPOSURE_US = 22.0, 600_000_000
 
 
@@ -27,6 +28,7 @@ class Bench:
         self.connected = self.sending = True
         self.longest_frame_us = MAX_EXPOSURE_US
         self.camera = None  # the one that is open
+        self.openings = self.dropped = 0
 
     def module(self):
         return SimpleNamespace(Picamera2=type("Picamera2", (_Picamera2,), {"bench": self}))
@@ -62,6 +64,7 @@ class _Picamera2:
         if self.bench.camera:
             raise RuntimeError("the camera is taken")
         self.bench.camera = self
+        self.bench.openings += 1
         self.sensor_resolution = self.bench.scene.shape[::-1]
         self.sensor_format = f"{'R' if self.bench.mono else 'SRGGB'}{BITS}_CSI2P"
         self.camera_properties = {"ColorFilterArrangement": 4 * self.bench.mono}
@@ -69,6 +72,8 @@ class _Picamera2:
             "ExposureTime": (100, MAX_EXPOSURE_US, 20_000),
             "AnalogueGain": (1.0, MAX_GAIN, 1.0),
         }
+        if not self.bench.mono:
+            self.camera_controls["ColourGains"] = (0.0, 32.0, None)
         self._lock, self._jobs, self._held = threading.Lock(), [], None
         self._closed, self._thread = threading.Event(), None
 
@@ -130,12 +135,17 @@ class _Picamera2:
 
     def _expose(self):
         exposure_us, gain = 20_000, 1.0  # the first frame is taken before the settings apply
+        fixed = self.bench.mono or all(self._controls.get("ColourGains", (0, 0)))
+        to_drop = 0 if fixed else AWB_FRAMES
         while True:
             scene = self.bench.scene  # as it is when the exposure begins
             began_ns = time.monotonic_ns()
             if self._closed.wait(exposure_us / 1e6):
                 return
-            if self.bench.sending and self.free_buffers.acquire(blocking=False):
+            if to_drop:
+                to_drop -= 1
+                self.bench.dropped += 1
+            elif self.bench.sending and self.free_buffers.acquire(blocking=False):
                 metadata = {
                     "SensorTimestamp": began_ns + 1000 * exposure_us,
                     "ExposureTime": exposure_us,
