@@ -7,7 +7,8 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from edge_el.archive.records import Record, local_time
+from edge_el.archive.causes import causes_of
+from edge_el.archive.records import Record, final_verdict, local_time
 from edge_el.files.text import printable
 
 # New columns go at the end, since scripts count them.
@@ -16,6 +17,7 @@ COLUMNS = (
     *("reasons", "rows", "cols", "defective_cells", "max_score", "thermal_label", "total_ms"),
     *("id", "model", "recipe", "product", "grade", "summary", "picture"),
     *("review", "reviewed_by", "reviewed_at", "power_loss", "delta_t_k"),
+    *("faintest_crack", "causes", "final_verdict", "reference"),
 )
 SEPARATORS = {"comma": ",", "semicolon": ";"}
 _TIMES = ("time", "reviewed_at")
@@ -47,7 +49,8 @@ def csv_lines(records: Iterable[Record], excel: str | None = None) -> Iterator[s
 
 
 def _values(record: Record) -> dict[str, object]:
-    cells, review = record["cells"], record["review"] or {}
+    cells = record["cells"] if record["verdict"] != "error" else []  # or they were not judged
+    review, reference = record["review"] or {}, record.get("reference")
     return {
         **record,
         **(record["layout"] or {}),
@@ -60,6 +63,9 @@ def _values(record: Record) -> dict[str, object]:
         "review": review.get("verdict"),
         "reviewed_by": review.get("by"),
         "reviewed_at": review.get("time"),
+        "causes": None if reference else " ".join(causes_of(record)),
+        "final_verdict": final_verdict(record),
+        "reference": reference and ("right" if reference["ok"] else "wrong"),
     }
 
 

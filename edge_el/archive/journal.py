@@ -27,6 +27,7 @@ from edge_el.archive.journal_file import (
     utc_text,
 )
 from edge_el.archive.journal_reviews import mark_reviews_sent
+from edge_el.archive.sequence_mark import SequenceMark
 from edge_el.config.records import JournalConfig
 from edge_el.errors import DataError, EdgeElError
 
@@ -70,7 +71,8 @@ class Journal:
             self._saved = self._open().progress
         except (sqlite3.Error, OSError) as error:
             raise DataError(self._describe(error)) from error
-        self.number, self.sequence = self._saved.number, self._saved.sequence
+        self._mark = SequenceMark(folder)
+        self.number, self.sequence = self._saved.number, max(self._saved.sequence, self._mark.last)
         self.sent, self._released = self._saved.sent, self._saved.number
 
     def record(self, rows: Sequence[Row], timeout: float) -> bool:
@@ -138,7 +140,10 @@ class Journal:
         self.sent = number
 
     def commit(self, change: Callable[[sqlite3.Connection], Found]) -> Found:
-        """Have the writer make this change, after any waiting result. Raises DataError."""
+        """Have the writer make this change, after any waiting result.
+
+        Raises DataError, or the change's own EdgeElError.
+        """
         done: Future[Found] = Future()
         with self._changed:
             self._requests.append((change, done))
@@ -168,7 +173,7 @@ class Journal:
             )
             offer, rows = self._offered, list(self._held.values())
             progress = Progress(self.number, self.sequence, self.sent)
-        written = self._attempt(lambda: self._write(rows, progress))
+        written = self._save(rows, progress)
         with self._changed:
             for row in rows if written else ():
                 if self._held.get(row.number) is row:
@@ -184,9 +189,15 @@ class Journal:
     def close(self) -> None:
         """Call once the writer's thread has ended."""
         rows, progress = list(self._held.values()), Progress(self.number, self.sequence, self.sent)
-        if not self._attempt(lambda: self._write(rows, progress)) and rows:
+        if not self._save(rows, progress) and rows:
             log.error("journal: %d results were never written", len(rows))
         self._close_files()
+
+    def _save(self, rows: Sequence[Row], progress: Progress) -> bool:
+        self._mark.advance(progress.sequence)
+        if not (written := self._attempt(lambda: self._write(rows, progress))):
+            self._mark.sync()
+        return written
 
     def _attempt(self, action: Callable[[], None]) -> bool:
         for _ in range(2):  # after damage, the second try is on a new file
@@ -245,6 +256,8 @@ class Journal:
             if self.problem or not self._file:
                 raise sqlite3.OperationalError("it takes no results either")
             done.set_result(self._file.commit(change))
+        except EdgeElError as refusal:
+            done.set_exception(refusal)
         except Exception as error:
             done.set_exception(DataError(self.problem or self._describe(error)))
 

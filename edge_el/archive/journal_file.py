@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from edge_el.archive import journal_index, journal_reviews
 from edge_el.errors import ConfigError
 
-FORMAT = 2
+FORMAT = 3
 JOURNAL = "journal.sqlite"
 _TAKEN = "taken.v1.txt"  # lines of "SEQUENCE KEY"
 _FORMAT_1 = (
@@ -28,13 +28,12 @@ _FORMAT_1 = (
     "INSERT INTO progress VALUES (0, 0, 0)",
 )
 CHANGES_TABLE = "changes (time TEXT NOT NULL, sequence INTEGER NOT NULL, what TEXT NOT NULL)"
-# Format 2 only adds tables, so the step to it is one short transaction on a journal of any size.
-_TO_FORMAT_2 = (
-    f"CREATE TABLE IF NOT EXISTS {CHANGES_TABLE}",
-    *journal_index.SCHEMA,
-    *journal_reviews.SCHEMA,
-    "PRAGMA user_version = 2",
-)
+# No step touches a result, so each is short on a journal of any size. The index fills afterwards.
+_STEPS_TO_FORMAT = {
+    1: _FORMAT_1,
+    2: (f"CREATE TABLE IF NOT EXISTS {CHANGES_TABLE}", *journal_reviews.SCHEMA),
+    3: ("DROP TABLE IF EXISTS parts", *journal_index.SCHEMA),
+}
 _PUT_RESULT = "INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?)"
 _PUT_RECIPE = "INSERT OR IGNORE INTO recipes VALUES (?, ?)"
 _PUT_KEY = "INSERT OR IGNORE INTO taken VALUES (?)"
@@ -145,7 +144,7 @@ class JournalFile:
             return change(self._db)
 
     def index_older(self, seconds: float) -> bool:
-        """Index format 1's results for about this long. False means that all are indexed."""
+        """Index older results for about this long. False means that all are indexed."""
         give_way = time.monotonic() + seconds
         with self._db:
             while journal_index.index_older_results(self._db, 10):
@@ -217,12 +216,12 @@ class JournalFile:
         """All or nothing. An empty file has format 0."""
         with self._db:
             self._db.execute("BEGIN")
-            if found == 0:
-                for statement in _FORMAT_1:
+            for step in range(found + 1, FORMAT + 1):
+                for statement in _STEPS_TO_FORMAT[step]:
                     self._db.execute(statement)
+            if found == 0:
                 self._read_spare_list()
-            for statement in _TO_FORMAT_2:
-                self._db.execute(statement)
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
 
     def _read_spare_list(self) -> None:
         """It keeps a new journal from taking the folder's old files for new parts."""

@@ -9,6 +9,7 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from edge_el.archive.causes import causes_of, thermal_kind
 from edge_el.files.text import printable
 
 SLOT_S = 900  # every time zone, and every shift, begins on a quarter of an hour
@@ -24,18 +25,21 @@ class Facts(NamedTuple):
     grade: str | None = None
     score: float | None = None  # the highest of its cells
     kinds: str = ""  # of all its defects
-    failed_kinds: str = ""  # of the defects in its rejected cells
+    causes: str = ""  # of its failure
     layout: str = ""  # "6x10"
     failed_cells: str = ""  # "row,col" of each rejected cell
+    near_limit: bool = False  # it passed, but only just
+    reference: bool = False  # a known part that was run to check the station
 
 
 SCHEMA = (
     "CREATE TABLE parts (number INTEGER PRIMARY KEY, time TEXT, part_id TEXT, verdict TEXT,"
     " id TEXT, slot INTEGER, name TEXT, product TEXT, grade TEXT, score REAL, kinds TEXT,"
-    " failed_kinds TEXT, layout TEXT, failed_cells TEXT)",
+    " causes TEXT, layout TEXT, failed_cells TEXT, near_limit INTEGER, reference INTEGER)",
     "CREATE INDEX parts_by_id ON parts (id)",
-    "CREATE INDEX parts_by_time ON parts (slot, verdict, product, grade)",
-    "CREATE INDEX failed_parts ON parts (slot, product, failed_kinds, layout, failed_cells,"
+    "CREATE INDEX parts_by_part_id ON parts (part_id)",
+    "CREATE INDEX parts_by_time ON parts (slot, verdict, product, grade, reference)",
+    "CREATE INDEX failed_parts ON parts (slot, product, causes, layout, failed_cells, reference,"
     " verdict) WHERE verdict = 'fail'",
 )
 _PUT = f"INSERT OR REPLACE INTO parts VALUES ({', '.join('?' * (4 + len(Facts._fields)))})"
@@ -57,7 +61,7 @@ def index_results(db: sqlite3.Connection, rows: Iterable[tuple[int, str, str, st
 
 
 def index_older_results(db: sqlite3.Connection, count: int) -> bool:
-    """Index some of the results that format 1 left. False means that there were none."""
+    """Index some of the results that an upgrade left. False means that there were none."""
     query = f"SELECT number, time, part_id, verdict, document {_NOT_INDEXED}"
     rows = db.execute(f"{query} ORDER BY number DESC LIMIT ?", (count,)).fetchall()
     index_results(db, rows)
@@ -90,7 +94,7 @@ def _facts(result: Mapping[str, Any]) -> Facts:
     cells, layout = result["cells"], result["layout"]
     failed = result["verdict"] == "fail"
     rejected = [cell for cell in cells if failed and cell["rejected"]]
-    thermal = ["_".join(result["thermal"]["label"].split())] if "thermal" in result else []
+    thermal = [thermal_kind(result)] if "thermal" in result else []
     return Facts(
         id=str(result["id"]),
         slot=slot_of(result["time"]),
@@ -98,12 +102,10 @@ def _facts(result: Mapping[str, Any]) -> Facts:
         product=result.get("product") and printable(result["product"]),
         grade=result.get("grade") and printable(result["grade"]),
         score=max((cell["score"] for cell in cells if cell["score"] is not None), default=None),
-        kinds=" ".join(thermal or _kinds(cells)),
-        failed_kinds=" ".join(thermal or _kinds(rejected)) if failed else "",
+        kinds=" ".join(thermal or sorted({d["kind"] for cell in cells for d in cell["defects"]})),
+        causes=" ".join(causes_of(result)),
         layout=f"{layout['rows']}x{layout['cols']}" if layout else "",
         failed_cells=" ".join(f"{cell['row']},{cell['col']}" for cell in rejected),
+        near_limit=bool(result.get("near_limits")),
+        reference=bool(result.get("reference")),
     )
-
-
-def _kinds(cells: Iterable[Mapping[str, Any]]) -> list[str]:
-    return sorted({defect["kind"] for cell in cells for defect in cell["defects"]})

@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date, datetime, timedelta
-from itertools import takewhile
+from itertools import groupby, islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from edge_el.archive import journal_index, journal_reviews
 from edge_el.archive.journal_file import (
     CHANGES_TABLE,
+    FORMAT,
     JOURNAL,
     Progress,
     connect_to_read,
@@ -68,13 +69,27 @@ def read_changes(folder: Path) -> list[dict[str, Any]]:
 
 
 def latest_verdicts(folder: Path, day: date) -> Counter[str]:
-    """Counted back from the newest result, for as long as they are of this local day."""
+    """Counted back from the newest result, for as long as they are of this local day.
+
+    Reference parts are left out.
+    """
     midnight = datetime(day.year, day.month, day.day)
     begin, end = utc_text(midnight), utc_text(midnight + timedelta(days=1))
     with reading(folder, whole=False) as db:
         table = "parts" if journal_index.is_complete(db) else "results"  # whose rows are long
-        rows = db.execute(f"SELECT time, verdict FROM {table} ORDER BY number DESC")
+        rows = db.execute(
+            f"SELECT time, verdict FROM {table}"
+            " WHERE number NOT IN (SELECT number FROM parts WHERE reference) ORDER BY number DESC"
+        )
         return Counter(row[1] for row in takewhile(lambda row: begin <= row[0] < end, rows))
+
+
+def newest_results(folder: Path, parts: int) -> list[dict[str, Any]]:
+    """The results of this many parts, oldest first."""
+    with reading(folder, whole=False) as db:
+        newest = db.execute("SELECT sequence, document FROM results ORDER BY number DESC")
+        by_part = islice(groupby(newest, key=lambda row: row[0]), parts)
+        return [stored_document(document) for _, rows in by_part for _, document in rows][::-1]
 
 
 def verify(folder: Path) -> Progress:
@@ -87,7 +102,7 @@ def verify(folder: Path) -> Progress:
 
 @contextmanager
 def reading(folder: Path, whole: bool = True) -> Iterator[sqlite3.Connection]:
-    """A journal of any format, as format 2, without a change to the file.
+    """A journal of any format, as the current one, without a change to the file.
 
     Unless `whole`, `parts` lacks the old results that the station has yet to index.
     """
@@ -102,9 +117,11 @@ def reading(folder: Path, whole: bool = True) -> Iterator[sqlite3.Connection]:
                 raise
             db = connect_to_read(path, "&immutable=1")
         with closing(db):
-            if stored_format(db, path) < 2:
+            db.execute("PRAGMA temp_store = MEMORY")
+            found = stored_format(db, path)
+            if found < 2:
                 _stand_in_for_format_2(db)
-            elif whole and not journal_index.is_complete(db):
+            if found < FORMAT or (whole and not journal_index.is_complete(db)):
                 journal_index.stand_in_for_index(db)
             yield db
     except sqlite3.Error as error:
@@ -117,8 +134,6 @@ def reading(folder: Path, whole: bool = True) -> Iterator[sqlite3.Connection]:
 
 
 def _stand_in_for_format_2(db: sqlite3.Connection) -> None:
-    db.execute("PRAGMA temp_store = MEMORY")
-    journal_index.stand_in_for_index(db)
     db.execute(journal_reviews.SCHEMA[0].replace("CREATE", "CREATE TEMP"))
     if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'changes'").fetchall():
         db.execute(f"CREATE TEMP TABLE {CHANGES_TABLE}")

@@ -19,6 +19,7 @@ from edge_el.config.records import ReviewConfig
 from edge_el.files.text import printable
 
 _RECENT_ROWS = 5000
+_DAY_MINUTES = 24 * 60
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,10 @@ def filter_for(search: Search, review: ReviewConfig) -> Filter:
         "product": printable(search.product),
         "grade": printable(search.grade),
         "defect": printable(search.defect),
+        "cause": printable(search.cause),
         "borderline": review.borderline_score,
     }
+    borderline = "near_limit" if review.borderline_score is None else "score >= :borderline"
     for name, moment in (("since", search.since), ("until", search.until)):
         if moment:
             values |= {name: utc_text(moment), f"{name}_slot": int(moment.timestamp() // SLOT_S)}
@@ -53,11 +56,14 @@ def filter_for(search: Search, review: ReviewConfig) -> Filter:
         "slot <= :until_slot AND (slot < :until_slot OR time < :until)": search.until,
         "product = :product": search.product,
         "grade = :grade": search.grade,
-        "instr(kinds, :defect)"  # quick, and it spares most rows the exact test
-        " AND instr(' ' || kinds || ' ', ' ' || :defect || ' ')": search.defect,
+        _lists("kinds", ":defect"): search.defect,
+        f"verdict = 'fail' AND NOT reference AND {_lists('causes', ':cause')}": search.cause,
+        _in_shift(search.shift, review.starts): search.shift,
+        "reference": search.reference,
+        "NOT reference": search.reference is False,
         f"number IN {REVIEWED}": search.review == "done",
         "number IN (SELECT result FROM reviews)": search.review == "ever",
-        "(verdict = 'fail' OR verdict = 'pass' AND score >= :borderline)"
+        f"(verdict = 'fail' OR verdict = 'pass' AND {borderline}) AND NOT reference"
         f" AND number NOT IN {REVIEWED}": search.review == "waiting",
     }
     return Filter(" AND ".join(sql for sql, wanted in conditions.items() if wanted) or "1", values)
@@ -88,25 +94,24 @@ def count_matching(db: sqlite3.Connection, where: Filter) -> int:
 
 def recent_choices(db: sqlite3.Connection) -> dict[str, list[str]]:
     rows = db.execute(
-        "SELECT DISTINCT product, grade, kinds FROM"
-        f" (SELECT product, grade, kinds FROM parts ORDER BY number DESC LIMIT {_RECENT_ROWS})"
+        "SELECT DISTINCT product, grade, causes, kinds FROM"
+        f" (SELECT * FROM parts ORDER BY number DESC LIMIT {_RECENT_ROWS})"
     ).fetchall()
     return {
-        "product": sorted({product for product, _, _ in rows if product}),
-        "grade": sorted({grade for _, grade, _ in rows if grade}),
-        "defect": sorted({kind for _, _, kinds in rows for kind in kinds.split()}),
+        "product": sorted({row[0] for row in rows if row[0]}),
+        "grade": sorted({row[1] for row in rows if row[1]}),
+        "cause": sorted({cause for row in rows for cause in row[2].split()}),
+        "defect": sorted({kind for row in rows for kind in row[3].split()}),
     }
 
 
 def statistics(db: sqlite3.Connection, where: Filter, shifts: Mapping[str, int]) -> Statistics:
     """`shifts` has the start of each, in minutes after local midnight."""
-    found = Statistics()
+    found = Statistics(starts=shifts)
     _count_verdicts(db, where, shifts, found)
-    failed = f"FROM parts WHERE verdict = 'fail' AND {where.sql}"
-    query = f"SELECT failed_kinds, count(*) {failed} GROUP BY 1"
-    for kinds, count in db.execute(query, where.values):
-        for kind in kinds.split() or ["other"]:
-            found.kinds[kind] += count
+    failed = f"FROM parts WHERE verdict = 'fail' AND NOT reference AND {where.sql}"
+    for causes, count in db.execute(f"SELECT causes, count(*) {failed} GROUP BY 1", where.values):
+        found.causes.update(dict.fromkeys(causes.split(), count))
     words: dict[tuple[str, str], Counter[str]] = {}
     query = f"SELECT product, layout, group_concat(failed_cells, ' ') {failed}"
     # In groups of at most 16,384 results, so that memory stays flat however many have failed.
@@ -126,17 +131,21 @@ def _count_verdicts(
     names = sorted(shifts, key=shifts.__getitem__)
     starts = sorted(shifts.values())
     counts: dict[tuple[tuple[int, ...], int], list[int]] = {}  # by day, and shifts begun that day
-    query = "SELECT slot, count(*), sum(verdict = 'fail'), sum(verdict = 'error') FROM parts"
+    each = ", ".join(f"sum(verdict = '{verdict}' AND NOT reference)" for verdict in VERDICTS)
+    query = f"SELECT slot, sum(reference), {each} FROM parts"
     given = {name for name, value in where.values.items() if value}
     if given & {"text", "defect"} and not given & {"since", "until"}:
         query += " NOT INDEXED"  # every row must be read, which is slower by way of the index
-    for slot, total, failed, errors in db.execute(
+    for slot, references, passed, failed, errors in db.execute(
         f"{query} WHERE {where.sql} GROUP BY slot ORDER BY slot", where.values
     ):
+        found.references += references
+        if not passed + failed + errors:
+            continue
         clock = time.localtime(slot * SLOT_S)
         key = (clock[:3], bisect_right(starts, 60 * clock.tm_hour + clock.tm_min))
         sums = counts.setdefault(key, [0, 0, 0])
-        sums[0] += total - failed - errors
+        sums[0] += passed
         sums[1] += failed
         sums[2] += errors
     for ((year, month, day), begun), sums in counts.items():
@@ -146,6 +155,20 @@ def _count_verdicts(
         found.verdicts.update(verdicts)
         found.days.setdefault(f"{date:%Y-%m-%d}", Counter()).update(verdicts)
         found.shifts.setdefault(shift, Counter()).update(verdicts)
+
+
+def _lists(column: str, word: str) -> str:
+    """In any letter case. The first test is quick, and spares most rows the exact one."""
+    exact = f"instr(' ' || lower({column}) || ' ', ' ' || lower({word}) || ' ')"
+    return f"{column} LIKE '%' || substr({word}, 1, 100) || '%' AND {exact}"
+
+
+def _in_shift(name: str, starts: Mapping[str, int]) -> str:
+    if name not in starts:
+        return "0"
+    minutes = min((start - starts[name] - 1) % _DAY_MINUTES + 1 for start in starts.values())
+    local = f"strftime('%s', slot * {SLOT_S}, 'unixepoch', 'localtime') / 60"
+    return f"({local} - {starts[name]}) % {_DAY_MINUTES} < {minutes}"
 
 
 def _pair(text: str, separator: str) -> tuple[int, int]:

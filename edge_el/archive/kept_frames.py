@@ -13,12 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import cv2
-import numpy as np
 
 from edge_el.archive.answered import Answered
 from edge_el.config.records import JournalConfig, ReviewConfig
+from edge_el.files.picture_writing import jpeg_file, lossless_file
 from edge_el.frame import Frame
-from edge_el.imaging.viewable import viewable_jpeg
 
 RESERVE_BYTES = 200_000_000  # left free for the journal
 NOT_PASSED, PASSED, REVIEWED = "frames", "passed", "reviewed"  # folders in state_dir
@@ -105,12 +104,12 @@ class KeptFrames:
         with self._shelving:
             path = find_picture(self._state_dir, stem)
             if path and path.parent != folder:
+                for shelf in (self._not_passed, self._passed):
+                    shelf.forget(path.name)  # first, so that it is spared even if it cannot move
                 folder.mkdir(exist_ok=True)
                 shutil.move(path, folder / path.name)
-                for shelf in (self._not_passed, self._passed):
-                    shelf.forget(path.name)
             elif in_memory and not path:
-                suffix, data = _lossless(in_memory)
+                suffix, data = lossless_file(in_memory)
                 _write(folder / f"{stem}{suffix}", data)
 
     def step(self, timeout: float = 0.2) -> None:
@@ -132,16 +131,19 @@ class KeptFrames:
             self.step(0)
 
     def _is_evidence(self, part: Answered) -> bool:
-        """A part that did not pass, or only just, is kept without loss."""
-        scores = (cell.score or 0 for result in part.results for cell in result.cells)
-        return part.verdict != "pass" or max(scores, default=0) >= self._review.borderline_score
+        """A part that did not pass, or only just, is kept without loss. So is a reference."""
+        if part.verdict != "pass" or part.reference:
+            return True
+        if (least := self._review.borderline_score) is None:
+            return any(getattr(result, "near_limits", ()) for result in part.results)
+        return any((cell.score or 0) >= least for result in part.results for cell in result.cells)
 
     def _keep(self, part: Answered) -> None:
         assert part.frame
         if self._is_evidence(part):
-            suffix, data = _lossless(part.frame)
+            suffix, data = lossless_file(part.frame)
         else:
-            suffix, data = ".jpg", viewable_jpeg(part.frame.pixels)
+            suffix, data = ".jpg", jpeg_file(part.frame)
         stem = picture_stem(part.sequence, part.verdict, part.results[0].id)
         with self._shelving:
             if find_picture(self._state_dir, stem):  # it was reviewed while it waited
@@ -171,11 +173,6 @@ class KeptFrames:
                 self._reviewed_as_of = changed
         except OSError:
             self._reviewed_bytes = 0
-
-
-def _lossless(frame: Frame) -> tuple[str, bytes]:
-    suffix = ".tiff" if frame.pixels.dtype == np.float32 else ".png"
-    return suffix, cv2.imencode(suffix, frame.pixels)[1].tobytes()
 
 
 def _write(path: Path, data: bytes) -> None:

@@ -16,6 +16,7 @@ from edge_el.archive.kept_frames import find_picture, picture_stem
 from edge_el.archive.records import Record, Search, Statistics
 from edge_el.archive.state_dir import state_dir
 from edge_el.config.station import StationConfig
+from edge_el.files.text import printable
 
 _NO_END = 1 << 62
 
@@ -44,6 +45,8 @@ class Archive:
         return records, numbers[limit - 1] if numbers[limit:] else None
 
     def record(self, result_id: str) -> Record | None:
+        if not (result_id := printable(result_id).lower()):
+            return None
         with self._reading() as db:
             rows = db.execute("SELECT number FROM parts WHERE id = ?", (result_id,)).fetchall()
             return next(iter(self._records_at(db, [number for (number,) in rows[:1]])), None)
@@ -55,6 +58,20 @@ class Archive:
         first = record["number"] - record["module"]
         with self._reading() as db:
             return self._records_at(db, list(range(first, first + record["modules"])))
+
+    def earlier(self, record: Record) -> Record | None:
+        if not record["part_id"]:
+            return None
+        with self._reading() as db:
+            numbers = db.execute(
+                "SELECT number FROM parts WHERE part_id = ? AND number < ? AND verdict != 'error'"
+                " ORDER BY number DESC",
+                (printable(record["part_id"]), record["number"] - record["module"]),
+            )
+            for (number,) in numbers:
+                if (result := result_at(db, number)) and result["module"] == record["module"]:
+                    return self._as_record(db, number, result)
+        return None
 
     def count(self, search: Search) -> int:
         with self._reading() as db:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Protocol
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from edge_el.config.inspection import InspectionConfig
 from edge_el.errors import EdgeElError
 from edge_el.frame import Frame
 from edge_el.result import Result
@@ -29,6 +30,7 @@ class RefusalError(EdgeElError):
     def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
         self.status, self.headers = status, headers
+        self.details: Mapping[str, Any] = {}  # further keys of the reply
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,10 @@ class Search:
     until: datetime | None = None  # not included
     product: str = ""
     grade: str = ""
-    defect: str = ""  # a kind
+    defect: str = ""  # a kind that was found, whether or not the recipe tolerates it
+    cause: str = ""  # what it failed for, as `causes.causes_of` names it
+    shift: str = ""
+    reference: bool | None = None  # only reference parts, or none of them
     review: Literal["", "waiting", "done", "ever"] = ""  # "ever" includes undone reviews
 
 
@@ -50,12 +55,23 @@ class Search:
 class Statistics:
     """Counts of results, by the machine's verdict. Days and shifts are local, and in order."""
 
+    references: int = 0  # results of reference parts, which no other count includes
+    starts: Mapping[str, int] = field(default_factory=dict)  # of each shift, minutes after midnight
     verdicts: Counter[str] = field(default_factory=Counter)
     days: dict[str, Counter[str]] = field(default_factory=dict)
     shifts: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)  # (day begun, name)
-    kinds: Counter[str] = field(default_factory=Counter)  # failed results that have the kind
+    causes: Counter[str] = field(default_factory=Counter)  # results that failed for each
     # For each product, rows and columns: how often the cell at (row, col) was rejected.
     places: dict[tuple[str, int, int], Counter[tuple[int, int]]] = field(default_factory=dict)
+
+
+class ReviewConflictError(RefusalError):
+    """Another review stands than the one that the writer saw."""
+
+    def __init__(self, standing: Mapping[str, Any] | None) -> None:
+        what = f"{standing['by']} has reviewed this part" if standing else "a review was withdrawn"
+        super().__init__(409, f"{what} in the meantime; look at it, and save again if need be")
+        self.details = {"review": standing}
 
 
 class Review(BaseModel):
@@ -66,6 +82,8 @@ class Review(BaseModel):
     verdict: Literal["pass", "fail"]
     cells: dict[str, str] = {}  # by name, such as {"C4": "crack", "A1": "sound"}
     comment: Annotated[str, Field(max_length=2000)] = ""
+    # The `review_id` that its writer saw standing, or None. If left out, it replaces any.
+    replaces: str | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +94,7 @@ class RecentPart:
     name: str
     verdict: str
     reason: str
+    reference: Mapping[str, Any] | None
 
 
 class Readable(Protocol):
@@ -93,12 +112,15 @@ class Readable(Protocol):
     def siblings(self, record: Record) -> list[Record]:
         """The results of all modules in its frame."""
 
+    def earlier(self, record: Record) -> Record | None:
+        """The last judged result of the same module under the same part id."""
+
     def count(self, search: Search) -> int: ...
 
     def statistics(self, search: Search) -> Statistics: ...
 
     def choices(self) -> dict[str, list[str]]:
-        """The values of `product`, `grade` and `defect` in recent results."""
+        """The values of `product`, `grade`, `cause` and `defect` in recent results."""
 
     def is_indexed(self) -> bool:
         """False while the results of an upgraded journal are still being indexed."""
@@ -113,18 +135,23 @@ class Records(Readable, Protocol):
 
     def metrics(self) -> str: ...
 
-    def live(self) -> tuple[Sequence[RecentPart], Sequence[Result]]:
-        """The parts since the start, newest first, and the results of the newest."""
+    def live(self) -> tuple[Sequence[RecentPart], Sequence[Result], bool]:
+        """The latest parts, newest first, and the newest's results and whether it has a frame.
+
+        There are no results until a part has come since the start.
+        """
 
     def verdicts_today(self) -> Counter[str]: ...
 
-    def frame(self, record: Record) -> Frame | None: ...
+    def frame(self, record: Record) -> Frame | None:
+        """None if it was not kept, or cannot be read."""
 
-    def has_frame(self, record: Record) -> bool: ...
+    def config_of(self, record: Record) -> InspectionConfig:
+        """The settings of its product."""
 
     def review(self, record: Record, review: Review, who: str) -> dict[str, Any]: ...
 
-    def undo_review(self, record: Record, who: str) -> dict[str, Any]: ...
+    def undo_review(self, record: Record, who: str, review_id: str | None) -> dict[str, Any]: ...
 
     def accept_drift(self, who: str) -> None: ...
 
@@ -142,6 +169,11 @@ def read_moment(text: str, day_end: bool = False) -> datetime:
 def local_time(time: str) -> str:
     """A result's `time` as people at the line read it."""
     return f"{read_moment(time):%Y-%m-%d %H:%M:%S}"
+
+
+def final_verdict(record: Record) -> str:
+    """A review that stands has the last word."""
+    return str((record["review"] or record)["verdict"])
 
 
 def summary_of(record: Record) -> str:

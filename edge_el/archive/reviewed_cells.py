@@ -71,7 +71,7 @@ def _export(record: Record, folder: Path) -> list[list[str]]:
         marked = marks.get((cell.row, cell.col))
         if kind := marked or _implied_mark(cell, result, review["verdict"]):
             name = f"images/{record['id']}-{cell.name}.png"
-            pixels = np.clip(image.pixels * _BRIGHT_LEVEL, 0, 65_535).astype(np.uint16)
+            pixels = np.clip(image.as_saved * _BRIGHT_LEVEL, 0, 65_535).astype(np.uint16)
             (folder / name).write_bytes(cv2.imencode(".png", pixels)[1].tobytes())
             label, basis = "good" if kind == SOUND else "defective", "cell" if marked else "part"
             rows.append([name, label, group, kind, basis, cell.name, record["id"]])

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from edge_el.archive.causes import broken_limits_of
 from edge_el.result import BrokenLimit, Busbar, Cell, Defect, Layout, Result, Thermal
 
 _PARTS = {
@@ -20,12 +21,8 @@ _PARTS = {
 
 
 def stored_result(document: Mapping[str, Any]) -> Result:
-    result: Result = _rebuilt(document, Result)
+    result: Result = _rebuilt({**document, "broken_limits": broken_limits_of(document)}, Result)
     return result
-
-
-def place_name(row: int, col: int) -> str:
-    return Cell(row, col, ()).name
 
 
 def _rebuilt(value: Any, kind: Any) -> Any:

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--product", metavar="NAME", help="only this product")
     add("--grade", metavar="NAME", help="only this grade")
     add("--defect", type=str.lower, metavar="KIND", help="only with this defect, such as crack")
+    add("--cause", metavar="KIND", help="only those that failed for this, such as crack")
     add("--since", type=moment, metavar="TIME", help="2026-03-01 or 2026-03-01T06:00, local time")
     add("--until", type=partial(moment, day_end=True), metavar="TIME", help="a date is included")
     add("--last", type=positive_int, metavar="N", help="only the newest N that match")
@@ -63,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
         product=args.product or "",
         grade=args.grade or "",
         defect=args.defect or "",
+        cause=args.cause or "",
     )
     if args.recipes:
         print(json.dumps(read_recipes(archive.folder), indent=2))

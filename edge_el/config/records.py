@@ -46,8 +46,9 @@ class StatusConfig(Section):
 
 
 class ReviewConfig(Section):
-    borderline_score: Annotated[float, Field(gt=0, le=1)] = 0.5
-    """A passed part with a cell that scores this or more is kept, and queued for review."""
+    borderline_score: Annotated[float, Field(gt=0, le=1)] | None = None
+    """A passed part with a cell that scores this or more is kept, and queued for review. Unset:
+    one that is near any limit of its recipe, whatever the model's scale."""
     queue_days: Annotated[float, Field(gt=0, le=36_500)] = 7.0
     """How long a failed or borderline part stays in the review queue."""
     shifts: dict[str, str] = Field(

@@ -7,7 +7,7 @@ import sqlite3
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date, datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,9 @@ from edge_el.archive.kept_frames import KeptFrames
 from edge_el.archive.reader import Archive, stem_of
 from edge_el.archive.records import DEFECT_MARKS, SOUND, RecentPart, Record, RefusalError, Review
 from edge_el.archive.stored_result import stored_result
-from edge_el.config.station import StationConfig
-from edge_el.errors import DataError, FrameError
+from edge_el.config import Config
+from edge_el.config.inspection import InspectionConfig
+from edge_el.errors import FrameError
 from edge_el.files.pictures import read_frame
 from edge_el.files.text import printable
 from edge_el.frame import Frame
@@ -36,11 +37,11 @@ log = logging.getLogger(__name__)
 
 
 class ReviewDesk(Archive):
-    """Implements `web.records.Records`. It holds no output, so a review cannot reach the line."""
+    """Implements `records.Records`. It holds no output, so a review cannot reach the line."""
 
     def __init__(
         self,
-        config: StationConfig,
+        config: Config,
         health: Callable[[], dict[str, Any]],
         is_judging: Callable[[], bool],
         journal: Journal,
@@ -49,9 +50,11 @@ class ReviewDesk(Archive):
         drift: DriftWatch,
     ) -> None:
         super().__init__(config)
-        self._station, self._health = config.station, health
+        self._config, self._health = config, health
         self._journal, self._history, self._frames, self._drift = journal, history, frames, drift
         self.pacer = Pacer(is_judging)
+        # A page reads the picture to know that it can be shown, and the browser then asks for it.
+        self._last_read: tuple[str | None, Frame | None] = (None, None)
 
     def health(self) -> dict[str, Any]:
         return self._health()
@@ -59,22 +62,24 @@ class ReviewDesk(Archive):
     def metrics(self) -> str:
         return metrics_text(self._health())
 
-    def live(self) -> tuple[Sequence[RecentPart], Sequence[Result]]:
+    def live(self) -> tuple[Sequence[RecentPart], Sequence[Result], bool]:
         return self._history.show()
 
     def verdicts_today(self) -> Counter[str]:
         return self._history.verdicts_on(date.today())
 
-    def has_frame(self, record: Record) -> bool:
-        return bool(record["picture"] or self._history.frame_of(record["id"]))
-
     def frame(self, record: Record) -> Frame | None:
         if frame := self._history.frame_of(record["id"]):
             return frame
-        try:
-            return read_frame(Path(record["picture"])) if record["picture"] else None
-        except FrameError:  # pruned a moment ago, or damaged
-            return None
+        if record["picture"] and record["picture"] != self._last_read[0]:
+            self._last_read = (None, None)  # so that two are never in memory
+            with suppress(FrameError):  # pruned a moment ago, or damaged
+                self._last_read = (record["picture"], read_frame(Path(record["picture"])))
+        return self._last_read[1] if record["picture"] else None
+
+    def config_of(self, record: Record) -> InspectionConfig:
+        config, product = self._config, record.get("product")
+        return config.for_product(product) if product and product in config.products else config
 
     def review(self, record: Record, review: Review, who: str) -> dict[str, Any]:
         document = self._signed(record, who) | {
@@ -82,22 +87,20 @@ class ReviewDesk(Archive):
             "cells": _marked_cells(record, review),
             "comment": review.comment.strip(),
         }
-        first = self.siblings(record)[0]
-        try:
-            self._frames.keep_reviewed(stem_of(first), self._history.frame_of(record["id"]))
-        except OSError as error:
-            raise DataError(f"cannot keep the picture, so nothing was saved: {error}") from error
-        self._journal.commit(lambda db: add_review(db, record["number"], document))
+        stem, in_memory = stem_of(self.siblings(record)[0]), self._history.frame_of(record["id"])
+        saved = self._journal.commit(lambda db: add_review(db, record["number"], document, review))
         log.info("part %d was reviewed by %s: %s", record["sequence"], who, review.verdict.upper())
-        return document
+        try:  # only now, so that a refused review changes nothing
+            self._frames.keep_reviewed(stem, in_memory)
+        except OSError as error:
+            log.warning("part %d: cannot put its picture aside: %s", record["sequence"], error)
+        return saved
 
-    def undo_review(self, record: Record, who: str) -> dict[str, Any]:
+    def undo_review(self, record: Record, who: str, review_id: str | None) -> dict[str, Any]:
         undo = self._signed(record, who)
-        document = self._journal.commit(lambda db: undo_review(db, record["number"], undo))
-        if document is None:
-            raise RefusalError(409, "this part has no review to undo")
+        saved = self._journal.commit(lambda db: undo_review(db, record["number"], undo, review_id))
         log.info("part %d: %s undid a review", record["sequence"], who)
-        return document
+        return saved
 
     def accept_drift(self, who: str) -> None:
         self._drift.start_afresh()
@@ -114,7 +117,7 @@ class ReviewDesk(Archive):
         return {
             "schema": 1,
             "review_id": uuid.uuid4().hex,
-            "station": self._station,
+            "station": self._config.station,
             **{key: record[key] for key in ("id", "sequence", "part_id", "module")},
             "machine_verdict": record["verdict"],
             "verdict": None,

@@ -30,7 +30,7 @@ NOISE = np.random.default_rng(0).integers(0, 4096, (64, 96), np.uint16)  # 12 kB
 def line(tmp_path_factory):
     folder = tmp_path_factory.mktemp("line")
     (folder / "station.yaml").write_text("state_dir: .")
-    with closing(Desk(folder)) as desk:
+    with closing(Desk(folder, review={"borderline_score": 0.5})) as desk:
         for part_id, clock, result in [
             ("M60-Ä1", "01T00:29:59.999", made_result(product="m60", grade="A")),
             ("M60-Ä10", "01T00:30:00.000", made_result([(0, 1), (1, 2)], product="m60")),
@@ -71,6 +71,7 @@ def in_india(monkeypatch):
         ("--grade B", [4]),
         ("--defect crack", [2, 5]),
         ("--defect dead", []),
+        ("--cause Dead_Cell", [3]),
         ("--since 2026-03-01T00:29:59.999Z --until 2026-03-01T18:29Z", [1, 2, 3]),
         ("--since 2026-03-01T18:29:01Z", [5]),
     ],
@@ -105,7 +106,7 @@ def test_days_and_shifts_are_local_and_the_night_belongs_to_the_day_it_began(lin
         ("2026-03-01", "late"): {"fail": 1},
         ("2026-03-01", "night"): {"pass": 1, "fail": 1},
     }
-    assert found.kinds == {"crack": 2, "dead_cell": 1}
+    assert found.causes == {"crack": 2, "dead_cell": 1}
     assert found.places == {("m60", 2, 3): {(0, 1): 1, (1, 2): 2}, ("m72", 2, 3): {(0, 0): 1}}
 
 
@@ -205,6 +206,6 @@ def test_an_export_of_cells_follows_undos_and_keeps_what_it_had(tmp_path, owned)
     desk.judge(confirmed, "fail", A2="sound", B3="finger")
     desk.judge(overruled, "pass")
     assert [label for _, label in exported()].count("good") == 7
-    desk.undo_review(overruled, "Ana")
+    desk.undo_review(overruled, "Ana", None)
     shutil.rmtree(tmp_path / "reviewed")
     assert exported() == [("A1", "defective"), ("A2", "good"), ("B3", "defective")]

@@ -75,10 +75,10 @@ def test_a_format_1_journal_opens_and_a_newer_one_is_refused_untouched(tmp_path)
         assert journal.add()
     assert ids(tmp_path) == ["a", "b", 10]
 
-    execute(tmp_path, "PRAGMA user_version = 3")
+    execute(tmp_path, "PRAGMA user_version = 99")
     before = (tmp_path / "journal.sqlite").read_bytes()
     for opener in (Running, ids):
-        with pytest.raises(ConfigError, match="format 3"):
+        with pytest.raises(ConfigError, match="format 99"):
             opener(tmp_path)
     assert (tmp_path / "journal.sqlite").read_bytes() == before
 
@@ -148,6 +148,17 @@ def test_memory_is_bounded_while_the_disk_is_full(tmp_path, owned, monkeypatch):
         assert (journal.lost, journal.has_key("k1")) == (3, True)
     until(lambda: not journal.problem)
     assert ids(tmp_path) == [4, 5, 6, 7, 8]
+
+
+def test_no_sequence_number_is_used_twice_after_a_full_disk_and_a_restart(tmp_path, monkeypatch):
+    with closing(Running(tmp_path)) as journal:
+        assert journal.add()
+        monkeypatch.setattr(JournalFile, "write", full_disk)
+        assert not journal.add(2)
+        assert ids(tmp_path) == [1]
+        with closing(Running(tmp_path)) as restarted:  # as if the first had been killed
+            assert restarted.sequence == 3
+    assert len(list(tmp_path.glob("sequence.*"))) == 1
 
 
 def announce_a_pass(journal, required=True, deadline_s=60, seen=lambda a: a.verdict, **fields):

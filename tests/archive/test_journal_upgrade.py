@@ -1,4 +1,4 @@
-"""From journal format 1 to 2 with nothing lost, wherever the process is killed."""
+"""From journal formats 1 and 2 with nothing lost, wherever the process is killed."""
 
 import json
 import os
@@ -18,6 +18,16 @@ from edge_el.config import resolve_config
 
 RELEASED = Path(__file__).parents[1] / "promises/ff54a9b/state/journal.sqlite"
 TABLES = ("results", "recipes", "taken", "progress")
+TO_FORMAT_2 = """
+CREATE TABLE IF NOT EXISTS changes (time, sequence, what);
+CREATE TABLE reviews (number INTEGER PRIMARY KEY, result, sequence, stands, sent, document);
+INSERT INTO reviews VALUES (1, 2, 2, 1, 0, '{"verdict": "pass"}');
+CREATE TABLE parts (number INTEGER PRIMARY KEY, time, part_id, verdict, id, slot, name, product,
+                    grade, score, kinds, failed_kinds, layout, failed_cells);
+CREATE INDEX parts_by_id ON parts (id);
+INSERT INTO parts (number) SELECT number FROM results;
+PRAGMA user_version = 2;
+"""
 
 
 def contents(folder):
@@ -25,7 +35,7 @@ def contents(folder):
         return [db.execute(f"SELECT * FROM {table}").fetchall() for table in TABLES]
 
 
-def old_journal(folder):
+def old_journal(folder, found=1):
     """The release's own file with its four results, and forty more."""
     (folder / "journal.sqlite").write_bytes(RELEASED.read_bytes())
     with closing(sqlite3.connect(folder / "journal.sqlite")) as db, db:
@@ -35,6 +45,8 @@ def old_journal(folder):
             row = (n, n, about["time"], about["part_id"], "fail", document)
             db.execute("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?)", row)
         db.execute("UPDATE progress SET number = 44, sequence = 44")
+        if found == 2:
+            db.executescript(TO_FORMAT_2)
 
 
 def upgrade_and_die(folder, at_statement):
@@ -62,13 +74,16 @@ def upgrade_and_die(folder, at_statement):
         os._exit(0)
 
 
-@pytest.mark.parametrize("at_statement", [5, 8, 13, 16, 17, 25, 50])
-def test_killed_halfway(tmp_path, at_statement):
-    old_journal(tmp_path)
+@pytest.mark.parametrize(
+    ("found", "at_statement"), [(1, 5), (1, 8), (1, 13), (1, 19), (1, 50), (2, 8), (2, 13), (2, 25)]
+)
+def test_killed_halfway(tmp_path, found, at_statement):
+    old_journal(tmp_path, found)
     before = contents(tmp_path)
     archive = Archive(resolve_config({"state_dir": str(tmp_path)}, None, None))
     counted = archive.statistics(Search())
     assert counted.verdicts == {"pass": 2, "fail": 41, "error": 1}
+    assert counted.causes["crack"] == 40
 
     assert upgrade_and_die(tmp_path, at_statement) == signal.SIGKILL
     assert archive.statistics(Search()) == counted
@@ -76,6 +91,7 @@ def test_killed_halfway(tmp_path, at_statement):
         until(desk.is_indexed)
         assert desk.statistics(Search()) == counted
         assert desk.count(Search(text="zelle Ä")) == 1
+        assert desk.count(Search(review="done")) == (found == 2)
     assert contents(tmp_path) == before
 
 

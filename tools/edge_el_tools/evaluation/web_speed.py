@@ -41,7 +41,8 @@ INSERT INTO parts SELECT n, strftime('%Y-%m-%dT%H:%M:%fZ', second, 'unixepoch'),
     printf('m60-%09d', n), iif(n % 3, 'm60', 'm72'), iif(failed, NULL, iif(dice % 5, 'A', 'B')),
     dice % 100 / 190.0, iif(failed OR dice % 4 = 0, 'crack finger', ''),
     iif(failed, iif(dice % 3, 'crack', 'crack finger'), ''), '6x10',
-    iif(failed, printf('%d,%d 2,%d', dice % 6, dice / 6 % 10, dice / 60 % 10), '') FROM made
+    iif(failed, printf('%d,%d 2,%d', dice % 6, dice / 6 % 10, dice / 60 % 10), ''),
+    NOT failed AND dice % 50 = 0, 0 FROM made
 """
 _THEIR_DOCUMENTS = """
 INSERT INTO results SELECT number, number, time, part_id, verdict, json_set(:document, '$.id', id,
