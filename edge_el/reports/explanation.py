@@ -10,7 +10,6 @@ from edge_el.grading.wording import MODULE_LINE, cell_line, power_lines
 from edge_el.reports.look import Html, escape, table
 from edge_el.result import DEAD_CELL, BrokenLimit, Result
 
-_CELLS_NAMED = 12
 _NOUNS = {
     DEAD_CELL: "dead cells",
     "thermal_fail": "thermal class",
@@ -45,21 +44,22 @@ def explain(result: Result) -> Explanation:
     return found
 
 
-def limits_table(result: Result, limits: Sequence[BrokenLimit]) -> Html:
+def limits_table(result: Result, limits: Sequence[BrokenLimit], most_cells: int = 12) -> Html:
     """A row for each limit, such as those of `result.broken_limits`, with the cells and values."""
     by_key: dict[str, list[BrokenLimit]] = {}
     for limit in limits:
         by_key.setdefault(limit.key, []).append(limit)
-    return table(("Limit on", "Allowed", "Found"), (_row(result, same) for same in by_key.values()))
+    rows = (_row(result, same, most_cells) for same in by_key.values())
+    return table(("Limit on", "Allowed", "Found"), rows)
 
 
-def _row(result: Result, same: list[BrokenLimit]) -> tuple[str, str, str]:
+def _row(result: Result, same: list[BrokenLimit], most: int) -> tuple[str, str, str]:
     first, measure = same[0], same[0].key.rpartition(".")[2]
     noun = MEASURES[measure].noun if measure in MEASURES else _NOUNS.get(measure, measure)
     noun += " in cell widths" if measure.endswith("_length") else ""
     is_floor = measure.startswith("min_")
     if first.limit is None:
-        allowed, names = "none", _listed([_cell(name) for one in same for name in one.cells])
+        allowed, names = "none", _listed([_cell(name) for one in same for name in one.cells], most)
         found = escape(result.thermal.label) if result.thermal else names
     else:
         worst_first = sorted(same, key=lambda one: one.value or 0, reverse=not is_floor)
@@ -68,10 +68,11 @@ def _row(result: Result, same: list[BrokenLimit]) -> tuple[str, str, str]:
         if first.key.startswith("recipe.cell."):
             noun += ", each cell"
             pairs = zip(worst_first, values, strict=True)
-            found = _listed([f"{_cell(''.join(one.cells))}: {value}" for one, (value, _) in pairs])
+            named = [f"{_cell(''.join(one.cells))}:&nbsp;{value}" for one, (value, _) in pairs]
+            found = _listed(named, most)
         else:
             noun += ", whole module"
-            where = f", in {_listed([*map(_cell, first.cells)])}" if first.cells else ""
+            where = f", worst in {_listed([*map(_cell, first.cells)], most)}" if first.cells else ""
             found = values[0][0] + where
     what = f'<span title="{escape(first.key)}">{escape(noun[:1].upper() + noun[1:])}</span>'
     return Html(what), allowed, Html(found)
@@ -91,6 +92,6 @@ def _cell(name: str) -> str:
     return f'<b data-cell="{escape(name)}">{escape(name)}</b>'
 
 
-def _listed(items: list[str]) -> str:
-    more = len(items) - _CELLS_NAMED
-    return ", ".join(items[:_CELLS_NAMED]) + (f" and {more} more" if more > 0 else "")
+def _listed(items: list[str], most: int) -> str:
+    more = len(items) - most
+    return ", ".join(items[:most]) + (f" and {more} more" if more > 0 else "")

@@ -21,7 +21,7 @@ class Accounts:
     """Reads the file at each call. Names match in any letter case. Raises ConfigError."""
 
     def __init__(self, state_dir: Path) -> None:
-        self._path = state_dir / _FILE
+        self.folder, self._path = state_dir, state_dir / _FILE
 
     def ways_in(self) -> dict[str, list[str]]:
         return {name: sorted(account) for name, account in sorted(self._read().items())}
@@ -33,14 +33,14 @@ class Accounts:
 
     def new_token(self, name: str) -> str:
         token = secrets.token_hex(32)
-        self._set(name, "token", _hashed_token(token))
+        self._set(name, "token", digest(token))
         return token
 
     def remove(self, name: str) -> None:
         accounts = self._read()
         if accounts.pop(_as_stored(name, accounts), None) is None:
             raise ConfigError(f"there is no user {name!r}; see `edge-el users list`")
-        self._write(accounts)
+        write_private(self._path, accounts)
 
     def password_hash(self, name: str) -> str | None:
         return self._read().get(name, {}).get("password")
@@ -54,7 +54,7 @@ class Accounts:
         return (name, stored) if hmac.compare_digest(given.encode(), stored.encode()) else None
 
     def program_with(self, token: str) -> str | None:
-        given = _hashed_token(token).encode()
+        given = digest(token).encode()
         for name, account in self._read().items():
             if hmac.compare_digest(given, account.get("token", "").encode()):
                 return name
@@ -65,7 +65,7 @@ class Accounts:
             raise ConfigError(f"a name needs 1 to {MAX_NAME} printable characters")
         accounts = self._read()
         accounts.setdefault(_as_stored(name, accounts), {})[way] = hashed
-        self._write(accounts)
+        write_private(self._path, accounts)
 
     def _read(self) -> dict[str, dict[str, str]]:
         try:
@@ -82,17 +82,22 @@ class Accounts:
                 f"{self._path} is damaged; delete it, and add the users again"
             ) from None
 
-    def _write(self, accounts: dict[str, dict[str, str]]) -> None:
-        folder = self._path.parent
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor, unfinished = tempfile.mkstemp(dir=folder, prefix=".accounts")  # mode 600
+
+def write_private(path: Path, document: object) -> None:
+    """As JSON that only the station's user can read. The file is whole or as it was."""
+    folder = path.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor, unfinished = tempfile.mkstemp(dir=folder, prefix=f".{path.name}")  # mode 600
+    try:
         with open(descriptor, "w") as file:
             if os.geteuid() == 0:  # under sudo, the station's own user must still read it
                 os.fchown(descriptor, folder.stat().st_uid, folder.stat().st_gid)
-            json.dump(accounts, file, indent=2)
+            json.dump(document, file, indent=2)
             file.flush()
             os.fsync(descriptor)
-        os.replace(unfinished, self._path)
+        os.replace(unfinished, path)
+    finally:
+        Path(unfinished).unlink(missing_ok=True)
 
 
 def name_key(name: str) -> str:
@@ -109,5 +114,5 @@ def _hashed_password(password: str, salt: str) -> str:
     return f"{salt}:{hashlib.scrypt(text, salt=salt.encode(), n=2**14, r=8, p=5).hex()}"
 
 
-def _hashed_token(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="backslashreplace")).hexdigest()
+def digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="backslashreplace")).hexdigest()

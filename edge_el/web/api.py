@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import json
+import re
+import time
 from collections.abc import AsyncIterator
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-import cv2
-import numpy as np
 import yaml
 from pydantic import BaseModel, ConfigDict
 from starlette.responses import Response, StreamingResponse
 
+from edge_el.archive.causes import place_name
 from edge_el.archive.csv_table import SEPARATORS, csv_lines
 from edge_el.archive.records import VERDICTS, Record, RefusalError, Review, local_time
-from edge_el.archive.stored_result import place_name, stored_result
+from edge_el.archive.stored_result import stored_result
+from edge_el.files.picture_writing import jpeg_file, lossless_file
+from edge_el.files.text import printable
 from edge_el.frame import Frame
-from edge_el.imaging.viewable import viewable_jpeg
 from edge_el.reports.look import jpeg
 from edge_el.reports.overlay import draw_overlay
+from edge_el.reports.views import module_views
 from edge_el.web.call import Call
-from edge_el.web.logins import SESSION_S
+from edge_el.web.templating import title
 
 PAGE_SIZE, MAX_PAGE_SIZE = 50, 500
 _OVERLAY_SIDE = 1400
@@ -37,6 +41,7 @@ class _Credentials(BaseModel):
 
     name: str
     password: str
+    display: bool = False
 
 
 def health(call: Call) -> Response:
@@ -93,22 +98,30 @@ def frame(call: Call) -> Response:
     try:
         suffix, data = Path(record["picture"]).suffix, Path(record["picture"]).read_bytes()
     except (TypeError, OSError):  # it has no file, but may be the last part
-        pixels = _frame_of(call, record).pixels
-        suffix = ".tiff" if pixels.dtype == np.float32 else ".png"
-        data = cv2.imencode(suffix, pixels)[1].tobytes()
-    return Response(data, headers=_CACHED, media_type=_PICTURE_TYPES[suffix])
+        suffix, data = lossless_file(_frame_of(call, record))
+    stem = re.sub(r"[^\w.-]+", "_", title(record["part_id"] or record["source"]))[-80:].strip("._")
+    name = f"{stem or 'part'}-{record['sequence']}{suffix}"
+    plain = name.encode("ascii", "replace").decode().replace("?", "_")
+    saved_as = f"inline; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
+    headers = _CACHED | {"Content-Disposition": saved_as}
+    return Response(data, headers=headers, media_type=_PICTURE_TYPES[suffix])
 
 
 def view(call: Call) -> Response:
-    data = viewable_jpeg(_frame_of(call, call.record()).pixels)
+    data = jpeg_file(_frame_of(call, call.record()))
     return Response(data, headers=_CACHED, media_type="image/jpeg")
 
 
 def overlay(call: Call) -> Response:
     record = call.record()
     results = [stored_result(sibling) for sibling in call.records.siblings(record)]
-    name, time = record["part_id"] or record["source"], local_time(record["time"])
-    picture = draw_overlay(_frame_of(call, record), results, _OVERLAY_SIDE, part_id=name, time=time)
+    if call.query("banner") == "no":
+        picture = module_views(_frame_of(call, record), results, _OVERLAY_SIDE).marked
+    else:
+        name, when = title(record["part_id"] or record["source"]), local_time(record["time"])
+        picture = draw_overlay(
+            _frame_of(call, record), results, _OVERLAY_SIDE, part_id=name, time=when
+        )
     return Response(jpeg(picture, 2 * _OVERLAY_SIDE), headers=_CACHED, media_type="image/jpeg")
 
 
@@ -117,7 +130,8 @@ def review(call: Call) -> Response:
 
 
 def undo_review(call: Call) -> Response:
-    return _json(call.records.undo_review(call.record(), call.who))
+    review_id = call.request.query_params.get("review_id")
+    return _json(call.records.undo_review(call.record(), call.who, review_id))
 
 
 def statistics(call: Call) -> Response:
@@ -127,7 +141,8 @@ def statistics(call: Call) -> Response:
             "verdicts": {verdict: found.verdicts[verdict] for verdict in VERDICTS},
             "days": [{"day": day, **counts} for day, counts in found.days.items()],
             "shifts": [{"day": d, "shift": s, **counts} for (d, s), counts in found.shifts.items()],
-            "defects": dict(found.kinds.most_common()),
+            "defects": dict(found.causes.most_common()),
+            "references": found.references,
             "positions": [
                 {
                     "product": product or None,
@@ -152,17 +167,26 @@ def log_in(call: Call) -> Response:
     if not call.request.headers.get("content-type", "").startswith("application/json"):
         raise RefusalError(415, "send the name and the password as application/json")
     given, client = call.body_as(_Credentials), call.request.client
-    cookie, user = call.site.logins.log_in(given.name, given.password, client[0] if client else "")
+    address = client[0] if client else ""
+    cookie, user = call.site.logins.log_in(given.name, given.password, address, given.display)
+    call.site.hand_outs.let_go(call.user)
     response = _json({"name": user.name, "csrf_token": user.csrf_token})
-    secure = call.request.url.scheme == "https"
-    response.set_cookie(call.site.cookie_name, cookie, SESSION_S, secure=secure, httponly=True)
+    secure, lasts_s = call.request.url.scheme == "https", round(user.expires - time.time())
+    response.set_cookie(call.site.cookie_name, cookie, lasts_s, secure=secure, httponly=True)
     return response
 
 
 def log_out(call: Call) -> Response:
+    call.site.hand_outs.let_go(call.user)
     call.site.logins.log_out(call.request.cookies.get(call.site.cookie_name, ""))
     response = _json({})
     response.delete_cookie(call.site.cookie_name)
+    return response
+
+
+def refusal(error: RefusalError) -> Response:
+    response = _json({"error": printable(str(error)), **error.details}, error.status)
+    response.headers.update(error.headers or {})
     return response
 
 

@@ -22,8 +22,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from edge_el.archive.records import Records, RefusalError
 from edge_el.errors import EdgeElError
-from edge_el.files.text import printable
-from edge_el.web import api, pages
+from edge_el.web import api, live_page, pages, part_pages
 from edge_el.web.accounts import Accounts
 from edge_el.web.call import Call, Site
 from edge_el.web.logins import Logins, User
@@ -49,14 +48,19 @@ class Endpoint:
     public: bool = False  # it never needs a login
     quick: bool = False  # it reads no journal, and must not wait behind a route that does
 
+    @property
+    def is_for_people(self) -> bool:
+        return self.answer.__module__ != api.__name__
+
 
 ENDPOINTS = (
-    Endpoint("GET", "/", pages.live, quick=True),
+    Endpoint("GET", "/", live_page.live, quick=True),
     Endpoint("GET", "/login", pages.login, public=True, quick=True),
-    Endpoint("GET", "/review", pages.review_queue),
+    Endpoint("GET", "/review", part_pages.review_queue),
     Endpoint("GET", "/history", pages.history),
-    Endpoint("GET", "/parts/{id}", pages.part),
-    Endpoint("GET", "/parts/{id}/record", pages.printable_record),
+    Endpoint("GET", "/parts/{id}", part_pages.part),
+    Endpoint("GET", "/parts/{id}/record", part_pages.printable_record),
+    Endpoint("GET", "/pieces.css", pages.pieces_style, public=True, quick=True),
     Endpoint("GET", "/health", api.health, quick=True),
     Endpoint("GET", "/metrics", api.metrics, quick=True),
     Endpoint("GET", "/openapi.json", api.description),
@@ -73,6 +77,7 @@ ENDPOINTS = (
     Endpoint("POST", "/api/login", api.log_in, public=True),
     Endpoint("POST", "/api/logout", api.log_out),
 )
+_MISTYPED = Endpoint("GET", "", pages.mistyped, public=True, quick=True)
 
 
 def make_app(
@@ -91,7 +96,7 @@ def make_app(
     return Starlette(
         routes=[*routes, Mount("/static", StaticFiles(directory=STATIC))],
         middleware=[Middleware(_Envelope, local_only=local_only)],
-        exception_handlers={HTTPException: _no_such_route},
+        exception_handlers={HTTPException: door.no_such_route},
     )
 
 
@@ -122,6 +127,15 @@ class _Door:
             return _refused(endpoint, Call(self._site, request, b"", user), refusal)
         return response
 
+    async def no_such_route(self, request: Request, error: Exception) -> Response:
+        assert isinstance(error, HTTPException)
+        wants_json = "json" in request.headers.get("accept", "")
+        is_api = request.scope["path"].startswith("/api/")
+        if error.status_code == 404 and request.method == "GET" and not (wants_json or is_api):
+            return await self.serve(_MISTYPED, request)
+        message = f"{error.detail.lower()}; /openapi.json lists the routes"
+        return JSONResponse({"error": message}, error.status_code, error.headers)
+
     def _admit(self, endpoint: Endpoint, request: Request) -> User | None:
         writes = endpoint.method != "GET"
         # Browsers set this header, and a page cannot. It also covers the login itself.
@@ -137,6 +151,8 @@ class _Door:
             raise RefusalError(401, "log in first, or send a token", {"WWW-Authenticate": "Bearer"})
         if user and writes and not user.may_write(request.headers):
             raise RefusalError(403, "X-CSRF-Token is missing or old; load the page again")
+        if user and writes and user.is_display and endpoint.answer is not api.log_out:
+            raise RefusalError(403, "a wall display may only read; log in again to review")
         return user
 
 
@@ -183,14 +199,8 @@ def _is_from_this_machine(request: Request) -> bool:
 
 
 def _refused(endpoint: Endpoint, call: Call, refusal: RefusalError) -> Response:
-    if endpoint.answer.__module__ != pages.__name__:
-        return JSONResponse({"error": printable(str(refusal))}, refusal.status, refusal.headers)
+    if not endpoint.is_for_people:
+        return api.refusal(refusal)
     if refusal.status == 401:
-        return RedirectResponse(f"/login?{urlencode({'next': pages.address_of(call)})}", 303)
+        return RedirectResponse(f"/login?{urlencode({'next': call.address})}", 303)
     return pages.refusal(call, refusal)
-
-
-async def _no_such_route(_: Request, error: Exception) -> Response:
-    assert isinstance(error, HTTPException)
-    message = f"{error.detail.lower()}; /openapi.json lists the routes"
-    return JSONResponse({"error": message}, error.status_code, error.headers)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, TypeVar
+from urllib.parse import quote, urlencode
 
 from pydantic import BaseModel, ValidationError
 from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
 
 from edge_el.archive.records import VERDICTS, Record, Records, RefusalError, Search, read_moment
 from edge_el.files.text import printable
+from edge_el.web.hand_outs import HandOuts
 from edge_el.web.logins import Logins, User
 from edge_el.web.pacing import Pacer
+from edge_el.web.templating import render
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -25,6 +30,7 @@ class Site:
     logins: Logins
     pacer: Pacer
     cookie_name: str
+    hand_outs: HandOuts = field(default_factory=HandOuts)
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,20 @@ class Call:
         assert self.user, "a route that writes is only called with a user"
         return self.user.name
 
+    @property
+    def address(self) -> str:
+        query = urlencode(self.request.query_params.multi_items())
+        return quote(self.request.scope["path"], errors="replace") + (f"?{query}" if query else "")
+
+    def page(self, template: str, **values: Any) -> Response:
+        values |= {
+            "station": self.records.health()["station"],
+            "user": self.user,
+            "may_review": self.user and not self.user.is_display,
+            "here": self.address if template != "live.html" else "/",
+        }
+        return HTMLResponse(render(template, **values))
+
     def query(self, name: str) -> str:
         return self.request.query_params.get(name, "").strip()
 
@@ -55,7 +75,7 @@ class Call:
 
     def record(self) -> Record:
         """The one that the path names."""
-        if not (record := self.records.record(printable(self.request.path_params["id"]).lower())):
+        if not (record := self.records.record(self.request.path_params["id"])):
             raise RefusalError(404, "the journal has no result with this id")
         return record
 
@@ -66,22 +86,20 @@ class Call:
         review: Any = self.query("review")
         if review not in ("", "waiting", "done"):
             raise RefusalError(422, "review must be waiting or done")
-        try:
-            since, until = (
-                read_moment(text, day_end=name == "until") if (text := self.query(name)) else None
-                for name in ("since", "until")
-            )
-        except ValueError as error:
-            raise RefusalError(422, str(error)) from None
+        if (reference := self.query("reference")) not in ("", "yes", "no"):
+            raise RefusalError(422, "reference must be yes or no")
         return Search(
             text=self.query("search"),
             part_id=self.query("part_id") or None,
             verdicts=verdicts,
-            since=since,
-            until=until,
+            since=self._moment("since"),
+            until=self._moment("until"),
             product=self.query("product"),
             grade=self.query("grade"),
             defect=self.query("defect").lower(),
+            cause=self.query("cause"),
+            shift=self.query("shift"),
+            reference=reference == "yes" if reference else None,
             review=review,
         )
 
@@ -94,3 +112,13 @@ class Call:
             raise RefusalError(422, f"{place}: {first['msg']}") from None
         except (ValueError, RecursionError):
             raise RefusalError(400, "the body is not JSON") from None
+
+    def _moment(self, name: str) -> datetime | None:
+        """The history's form has the time of day in a field of its own."""
+        day, clock = self.query(name), self.query(f"{name}_time")
+        if clock:
+            day = f"{day or datetime.now().date()}T{clock}"
+        try:
+            return read_moment(day, day_end=name == "until") if day else None
+        except ValueError as error:
+            raise RefusalError(422, str(error)) from None

@@ -1,12 +1,12 @@
-"""Yield, the Pareto of defects and the map of failing positions, for the page and the report."""
+"""Yield, the Pareto of causes and the map of failing positions, for the page and the report."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from itertools import accumulate
 from typing import Any
 
@@ -26,6 +26,7 @@ class Yield:
 
     name: str
     counts: Mapping[str, int]
+    query: Mapping[str, str] = field(default_factory=dict)  # narrows the search to these results
 
     @property
     def total(self) -> int:
@@ -38,23 +39,27 @@ class Yield:
         return self.counts["pass"] * 1000 // judged / 10 if judged else None
 
 
-def charts(found: Statistics) -> dict[str, Any]:
+def charts(found: Statistics, search: Search) -> dict[str, Any]:
     """What `charts.html` draws. Days and shifts have the newest first."""
     by_name: dict[str, Counter[str]] = {}
     for (_, name), counts in found.shifts.items():
         by_name.setdefault(name, Counter()).update(counts)
     days, shifts = list(found.days.items())[::-1], list(found.shifts.items())[::-1]
     layouts = sorted(found.places.items(), key=lambda item: -item[1].total())
-    kinds = found.kinds.most_common()
+    kinds = found.causes.most_common()
     running = accumulate(count for _, count in kinds)
     return {
         "overall": Yield("Results", found.verdicts),
-        "days": [Yield(day, counts) for day, counts in days[:_PERIODS_SHOWN]],
-        "shift_totals": [Yield(f"All {name}", counts) for name, counts in by_name.items()],
-        "shifts": [Yield(" ".join(shift), counts) for shift, counts in shifts[:_PERIODS_SHOWN]],
+        "references": found.references,
+        "days": [Yield(day, n, _day_from(day, 0, search)) for day, n in days[:_PERIODS_SHOWN]],
+        "shift_totals": [Yield(f"All {name}", n, {"shift": name}) for name, n in by_name.items()],
+        "shifts": [
+            Yield(f"{day} {name}", n, _day_from(day, found.starts[name], search) | {"shift": name})
+            for (day, name), n in shifts[:_PERIODS_SHOWN]
+        ],
         "periods_cut": _PERIODS_SHOWN if len(shifts) > _PERIODS_SHOWN else 0,
         "pareto": [
-            (kind, count, round(100 * so_far / found.kinds.total()))
+            (kind, count, round(100 * so_far / found.causes.total()))
             for (kind, count), so_far in zip(kinds, running, strict=True)
         ],
         "maps": [_position_map(*layout, counts) for layout, counts in layouts[:_MAPS_SHOWN]],
@@ -70,11 +75,19 @@ def history_report(station: str, archive: Readable, search: Search) -> str:
         made=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}",
         style=(STATIC / "style.css").read_text(),
         conditions=_in_words(search),
-        charts=charts(archive.statistics(search)),
+        charts=charts(archive.statistics(search), search),
         records=found,
         more=more,
         changes=archive.changes(search),
     )
+
+
+def _day_from(day: str, minutes: int, search: Search) -> dict[str, str]:
+    """From this time of the local day to the same of the next, within the search's own time."""
+    begin = datetime.fromisoformat(day) + timedelta(minutes=minutes)
+    since, until = begin.astimezone(), (begin + timedelta(days=1)).astimezone()
+    since, until = max(since, search.since or since), min(until, search.until or until)
+    return {"since": since.isoformat(), "until": until.isoformat()}
 
 
 def _position_map(
@@ -109,5 +122,6 @@ def _in_words(search: Search) -> list[str]:
         "product": search.product,
         "grade": search.grade,
         "defect": search.defect,
+        "failed for": search.cause,
     }
     return [f"{name} {value}" for name, value in conditions.items() if value]

@@ -33,7 +33,10 @@ paths:
         - &until {name: until, in: query, schema: {type: string}, description: "Not included; but a bare date includes its day"}
         - &product {name: product, in: query, schema: {type: string}}
         - &grade {name: grade, in: query, schema: {type: string}}
-        - &defect {name: defect, in: query, schema: {type: string}, description: "A kind, such as crack"}
+        - &defect {name: defect, in: query, schema: {type: string}, description: "A kind that was found, such as crack, even if tolerated"}
+        - &cause {name: cause, in: query, schema: {type: string}, description: "What it failed for: a key of the statistics' `defects`"}
+        - &shift {name: shift, in: query, schema: {type: string}, description: A name in `review.shifts`}
+        - &reference {name: reference, in: query, schema: {enum: ["yes", "no"]}, description: "Only reference parts, or none"}
         - &review {name: review, in: query, schema: {enum: [waiting, done]}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
         - {name: before, in: query, schema: {type: integer, minimum: 1}, description: Only results with a lower `number`}
@@ -55,7 +58,7 @@ paths:
       operationId: exportParts
       summary: Every result that matches, oldest first
       parameters:
-        [*search, *part_id, *verdict, *since, *until, *product, *grade, *defect, *review,
+        [*search, *part_id, *verdict, *since, *until, *product, *grade, *defect, *cause, *shift, *reference, *review,
          {name: excel, in: query, schema: {enum: [comma, semicolon]}, description: In the form for spreadsheets}]
       responses:
         "200": {description: One row a module, content: {text/csv: {}}}
@@ -91,6 +94,7 @@ paths:
     get:
       operationId: getOverlay
       summary: The frame with the findings drawn on it
+      parameters: [{name: banner, in: query, schema: {enum: ["no"]}, description: Leave out the words above it}]
       responses: *jpeg
   /api/parts/{id}/review:
     parameters: *id
@@ -115,6 +119,11 @@ paths:
                     By cell name: sound, crack, break, finger, solder, scratch, dark_area,
                     dead_cell, other, or a kind that the result names
                 comment: {type: string, maxLength: 2000}
+                replaces:
+                  type: [string, "null"]
+                  description: >-
+                    The `review_id` that the writer saw standing, or null for none. If another
+                    stands: 409, with that one as `review`. With this key, a retry adds nothing.
             example: {verdict: fail, cells: {C4: crack, A1: sound}}
       responses: &saved
         "200":
@@ -123,14 +132,21 @@ paths:
         default: *refusal
     delete:
       operationId: undoReview
-      summary: Undo the latest review that stands, by adding a record that says so; 409 if none does
+      summary: Withdraw a review, by adding a record that says so; 409 if it has none
+      parameters:
+        - name: review_id
+          in: query
+          schema: {type: string}
+          description: >-
+            One of your own; a retry then adds nothing. Without it: your latest or, if you have
+            none, the latest of all.
       security: *writer
       responses: *saved
   /api/statistics:
     get:
       operationId: getStatistics
       summary: Counts of the results that match, by the machine's verdict
-      parameters: [*search, *part_id, *verdict, *since, *until, *product, *grade, *defect, *review]
+      parameters: [*search, *part_id, *verdict, *since, *until, *product, *grade, *defect, *cause, *shift, *reference, *review]
       responses:
         "200":
           description: The figures behind the charts
@@ -142,7 +158,8 @@ paths:
                   verdicts: &counts {type: object, additionalProperties: {type: integer}}
                   days: {type: array, items: {type: object}, description: "`day`, `pass`, `fail` and `error`"}
                   shifts: {type: array, items: {type: object}, description: "Also `shift`; `day` is when it began"}
-                  defects: {<<: *counts, description: Failed results with this kind in a rejected cell}
+                  defects: {<<: *counts, description: Failed results by the cause behind their broken limits}
+                  references: {type: integer, description: "Results of reference parts, which no other count includes"}
                   positions:
                     type: array
                     items:
@@ -172,7 +189,10 @@ paths:
             schema:
               type: object
               required: [name, password]
-              properties: {name: {type: string}, password: {type: string}}
+              properties:
+                name: {type: string}
+                password: {type: string}
+                display: {type: boolean, description: "For a wall display: it lasts 400 days, and may only read"}
       responses: {"200": *object, default: *refusal}
   /api/logout:
     post:

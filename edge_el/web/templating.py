@@ -2,31 +2,31 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
 
 from edge_el.archive.records import local_time, summary_of
+from edge_el.files.picture_folders import IMAGE_SUFFIXES
 from edge_el.files.text import printable
+from edge_el.kinds import kind_of
 
 STATIC = Path(__file__).with_name("static")
-_KIND_NAMES = {
-    "finger": "broken finger",
-    "solder": "cold solder",
-    "speckle": "dark spot",
-    "anomaly": "unnamed fault",
-}
+# All but the spaces and joiners that French, Japanese or Persian are written with.
+_ESCAPED = re.compile("[^\u00a0\u202f\u3000\u200c\u200d]+")
 
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
 
 
-def kind_name(kind: str) -> str:
-    return _KIND_NAMES.get(kind, kind.replace("_", " "))
+def title(name: str) -> str:
+    """A part's id for people. A watched folder's ids are the names of its files."""
+    ending = max((end for end in IMAGE_SUFFIXES if name.lower().endswith(end)), key=len, default="")
+    return name[: len(name) - len(ending)] or name
 
 
 @cache
@@ -43,11 +43,13 @@ def _environment() -> Environment:
     environment.filters |= {
         "local_time": local_time,
         "summary": summary_of,
-        "kind": kind_name,
+        "kind": lambda key: kind_of(key).name,
+        "id_title": title,
         "thousands": "{:,}".format,
     }
     return environment
 
 
 def _shown(value: object) -> object:
-    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+    is_text = isinstance(value, str) and not hasattr(value, "__html__")
+    return _ESCAPED.sub(lambda run: printable(run[0]), str(value)) if is_text else value

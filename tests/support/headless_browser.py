@@ -25,32 +25,28 @@ FLAGS = [
 ]
 
 
-class Browser:
+class _Chromium:
     def __init__(self, profile):
         program = needed_tool("chromium", "chromium-browser", "google-chrome")
         on_pipes_3_and_4 = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
-        self._process = subprocess.Popen(
+        self.process = subprocess.Popen(
             [*on_pipes_3_and_4, program, *FLAGS, f"--user-data-dir={profile}", "about:blank"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
         )
-        self._session, self._count, self._unread = {}, 0, b""
-        self.requested = []  # every address that the open page has asked for
-        self.complaints = []  # uncaught errors of its scripts, and what its policy refused
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", **target, flatten=True)
-        for domain in ("Network", "Runtime", "Log"):
-            self.call(f"{domain}.enable")
+        self._count, self._unread = 0, b""
+        self.requested = []  # every address that its pages have asked for
+        self.complaints = []  # uncaught errors of their scripts, and what their policy refused
 
-    def call(self, method, **params):
+    def call(self, method, params, session):
         self._count += 1
-        request = {"id": self._count, "method": method, "params": params, **self._session}
-        self._process.stdin.write(json.dumps(request).encode() + b"\0")
-        self._process.stdin.flush()
+        request = {"id": self._count, "method": method, "params": params, **session}
+        self.process.stdin.write(json.dumps(request).encode() + b"\0")
+        self.process.stdin.flush()
         while True:
             while b"\0" not in self._unread:
-                data = self._process.stdout.read1()
+                data = self.process.stdout.read1()
                 assert data, "Chromium has ended"
                 self._unread += data
             text, self._unread = self._unread.split(b"\0", 1)
@@ -63,9 +59,35 @@ class Browser:
             if message.get("id") == self._count:
                 return message.get("result", {})  # it has none while the page is being replaced
 
+
+class Browser:
+    """One window, with cookies and storage of its own."""
+
+    def __init__(self, profile, chromium=None):
+        self._chromium, self._session = chromium or _Chromium(profile), {}
+        self.requested, self.complaints = self._chromium.requested, self._chromium.complaints
+        self._context = self.call("Target.createBrowserContext")
+        target = self.call("Target.createTarget", url="about:blank", **self._context)
+        self._session = self.call("Target.attachToTarget", **target, flatten=True)
+        self._is_first = chromium is None
+        for domain in ("Network", "Runtime", "Log"):
+            self.call(f"{domain}.enable")
+
+    def another(self):
+        """A second person's, which is cheaper than a second Chromium."""
+        return Browser(None, self._chromium)
+
+    def call(self, method, **params):
+        return self._chromium.call(method, params, self._session)
+
     def resize(self, width, height=900):
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **size)
+        self.settle()
+
+    def settle(self):
+        """Until a change is painted. Before that, a click or a touch may hit the old layout."""
+        self.value("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
     def open(self, url, width=1280, height=900):
         self.resize(width, height)
@@ -74,7 +96,8 @@ class Browser:
         self._navigate(url)
 
     def value(self, expression):
-        reply = self.call("Runtime.evaluate", expression=expression, returnByValue=True)
+        options = {"returnByValue": True, "awaitPromise": True}
+        reply = self.call("Runtime.evaluate", expression=expression, **options)
         return reply.get("result", {}).get("value")
 
     def text(self):
@@ -83,15 +106,15 @@ class Browser:
 
     def wait_for(self, text):
         """Until the page shows this, and its scripts have run."""
-        until(lambda: text in self.text(), text, 45)
-        until(lambda: self.value("document.readyState") == "complete")
+        shown = "document.readyState == 'complete' ? document.body.innerText : ''"
+        until(lambda: text in (self.value(shown) or ""), text)
 
     def middle_of(self, selector):
-        return self.value(f"""(element => {{
-            element.scrollIntoView({{block: "center"}});
-            const box = element.getBoundingClientRect();
-            return {{x: box.x + box.width / 2, y: box.y + box.height / 2}};
-        }})(document.querySelector({json.dumps(selector)}))""")
+        element = f"document.querySelector({json.dumps(selector)})"
+        self.value(f"{element}.scrollIntoView({{block: 'center'}})")
+        self.settle()
+        box = self.value(f"{element}.getBoundingClientRect().toJSON()")
+        return {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
 
     def click(self, selector):
         at = self.middle_of(selector)
@@ -119,10 +142,19 @@ class Browser:
         shot = self.call("Page.captureScreenshot", clip=size, captureBeyondViewport=True)
         path.write_bytes(base64.b64decode(shot["data"]))
 
+    def pdf(self, path):
+        """On A4."""
+        printed = self.call("Page.printToPDF", paperWidth=8.27, paperHeight=11.69)
+        path.write_bytes(base64.b64decode(printed["data"]))
+
     def close(self):
-        os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.communicate()
+        if self._is_first:
+            os.killpg(self._chromium.process.pid, signal.SIGKILL)
+            self._chromium.process.communicate()
+        else:
+            self._chromium.call("Target.disposeBrowserContext", self._context, {})
 
     def _navigate(self, url):
         self.call("Page.navigate", url=url)
-        until(lambda: self.value("document.readyState + location.href") == f"complete{url}")
+        state = "[document.readyState, location.href == 'about:blank']"  # a page may redirect
+        until(lambda: self.value(state) == ["complete", url == "about:blank"])

@@ -41,8 +41,8 @@ class Client:
     def parts(self, query=""):
         return self.get(f"/api/parts?{query}").json["parts"]
 
-    def log_in(self, name, password=PASSWORD):
-        reply = self.call("POST", "/api/login", {"name": name, "password": password})
+    def log_in(self, name, password=PASSWORD, **more):
+        reply = self.call("POST", "/api/login", {"name": name, "password": password, **more})
         if reply.status == 200:
             self.headers["Cookie"] = reply.headers["Set-Cookie"].split(";")[0]
             self.headers["X-CSRF-Token"] = reply.json["csrf_token"]

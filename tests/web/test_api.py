@@ -143,6 +143,17 @@ def test_an_undo_brings_back_the_review_before(station):
     assert [len(part["reviews"]) for part in client.parts("review=waiting")] == [4]
 
 
+def test_a_conflict_comes_with_the_other_review_and_an_undo_can_be_repeated(station):
+    client, path = Client.with_token(station), review_path(station, "P-3")
+    standing = client.parts("search=P-3")[0]["review"]
+    body = {"verdict": "fail", "replaces": standing and standing["review_id"]}
+    first = client.call("POST", path, body).json
+    refused = Client.with_token(station, "other").call("POST", path, body)
+    assert (refused.status, refused.json["review"]) == (409, first)
+    undos = [client.call("DELETE", f"{path}?review_id={first['review_id']}").json for _ in "ab"]
+    assert undos == client.parts("search=P-3")[0]["reviews"][-1:] * 2
+
+
 def test_every_route_that_writes_needs_a_login(station):
     for client in (Client(station), Client(station, Authorization="Bearer ")):
         for one in ENDPOINTS:
@@ -220,7 +231,7 @@ def test_tls_and_a_login_to_read(make_station):
     client = Client(station.start(), tls)
     for one in ENDPOINTS:
         if one.method == "GET":
-            is_open = one.path in ("/login", "/health", "/metrics")
+            is_open = one.path in ("/login", "/pieces.css", "/health", "/metrics")
             reply = client.get(one.path.format(id="a"))
             assert reply.status in ((200,) if is_open else (303, 401)), one.path
     assert Client.with_token(station, tls=tls).parts() == []

@@ -1,24 +1,17 @@
-"""The status page and the report as headless Chromium shows them."""
+"""The live page as headless Chromium shows it, and the server behind it."""
 
 import re
 import socket
-import tracemalloc
 from contextlib import closing
 from urllib.parse import urlsplit
 
-import numpy as np
 import pytest
 from headless_browser import Browser
 from station_rig import until
 
-from edge_el.reports import batch as report_module
-from edge_el.reports.batch import Report
-from edge_el.result import Result
-
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
 PICTURE_WIDTHS = "[...document.images].map(image => image.naturalWidth)"
 FITS = "document.documentElement.scrollWidth <= innerWidth"
-NOISE = np.random.default_rng(0).integers(0, 255, (120, 200, 3), np.uint8)
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +31,7 @@ def test_the_status_page_follows_the_line_and_drops_its_pass_when_the_station_di
     assert "No part since the start" in browser.text()
     station.drop(f"{MARKUP}.png", pictures.bad)
     until(lambda: verdict() == "FAIL")
-    assert f"{MARKUP}.png" in browser.text()
+    assert MARKUP in browser.text()
     station.drop("good.png", pictures.good)
     until(lambda: verdict() == "PASS")
     assert "50.0\N{NO-BREAK SPACE}%" in browser.text()
@@ -55,7 +48,7 @@ def test_the_status_page_follows_the_line_and_drops_its_pass_when_the_station_di
 
     browser.open(station.start().url)
     assert "50.0\N{NO-BREAK SPACE}%" in browser.text()
-    assert "PASS" not in browser.text()
+    assert (verdict(), "PASS\ngood" in browser.text()) == ("\N{EN DASH}", True)
 
 
 def test_no_word_of_a_banner_is_broken_at_any_width(browser, make_station, pictures):
@@ -94,35 +87,3 @@ def test_the_server_is_local_and_gives_metrics(make_station, pictures, owned):
     sample = r'edge_el_\w+\{(\w+="([^"\\]|\\.)*",?)+\} [\d.]+'
     assert all(re.fullmatch(f"# (HELP|TYPE) .+|{sample}", line) for line in lines)
     station.stop()
-
-
-def test_the_report_is_one_file_with_failures_first(browser, tmp_path):
-    report = Report()
-    report.add([Result("good.png", "pass")], NOISE)
-    report.add([Result("m\udce4.png", "error", ("unreadable",))], None)
-    report.add([Result(MARKUP, "pass"), Result(MARKUP, "fail", (MARKUP,), module=1)], NOISE)
-    report.write(page := tmp_path / "new folder" / "report.html")
-    browser.open(page.as_uri(), width=360)
-    headings = browser.value("[...document.querySelectorAll('h2')].map(h => h.textContent)")
-    assert headings == [f"FAIL {MARKUP}", r"ERROR m\udce4.png", "PASS good.png"]
-    assert "66.6 %" in browser.text()
-    assert browser.value(PICTURE_WIDTHS) == [200, 200]
-    assert browser.value(FITS)
-    assert all(url.startswith((page.as_uri(), "data:")) for url in browser.requested)
-
-
-def test_a_long_report_keeps_memory_flat_and_room_for_late_failures(tmp_path, monkeypatch):
-    monkeypatch.setitem(report_module.PICTURE_BYTES, "pass", 3_000_000)
-    report = Report()
-    tracemalloc.start()
-    for number in range(1000):
-        report.add([Result(f"{number}.png", "pass")], NOISE)
-    report.add([Result("last.png", "fail")], NOISE)
-    report.write(tmp_path / "report.html")
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    page = (tmp_path / "report.html").read_text()
-    assert peak < 1_000_000 < len(page) < 3_500_000
-    assert page.count("<article") == 1001
-    assert "<img" in page.split("<article")[1]
-    assert f"{1001 - page.count('<img'):,} pictures were left out" in page

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import subprocess
 from contextlib import closing
 from pathlib import Path
@@ -11,15 +12,20 @@ import pytest
 from edge_el_tools.data.cell_data import load_cells
 from headless_browser import Browser
 from modules import SOUND, module_cells
-from station_rig import command, png, until
+from station_rig import command, free_port, needed_tool, png, until
 from web_client import PASSWORD, Client
 
 from edge_el.demo.simulated_module import assemble_module
+from edge_el.web.accounts import Accounts
 
 MARKUP = "<img src=x onerror=alert(1)>"
 FITS = "document.documentElement.scrollWidth <= innerWidth"
 LOADED = "[...document.images].every(image => image.naturalWidth > 0)"
 ZOOM = "document.querySelector('#viewer g').transform.baseVal[0].matrix.a"
+LOSE_A_REPLY = """{
+    const real = fetch;
+    fetch = async (...request) => { fetch = real; await real(...request); throw Error("lost"); };
+}"""
 
 
 def module(first, dimmed=None):
@@ -30,10 +36,31 @@ def module(first, dimmed=None):
     return png(assemble_module(cells, 3, 4)[0])
 
 
-@pytest.fixture
-def browser(tmp_path):
-    with closing(Browser(tmp_path / "profile")) as browser:
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    with closing(Browser(tmp_path_factory.mktemp("profile"))) as browser:
         yield browser
+
+
+@pytest.fixture
+def browser(chromium, owned):
+    chromium.requested.clear()
+    return owned(chromium.another())
+
+
+def log_in(browser, name, then):
+    browser.wait_for("Password")
+    browser.fill("[name=name]", name)
+    browser.fill("[name=password]", PASSWORD)
+    browser.click("#login button")
+    browser.wait_for(then)
+
+
+def decide(browser, *keys, then):
+    """The buttons that write wake up once the part has been in view for a moment."""
+    until(lambda: browser.value("!!document.querySelector('[data-verdict]:enabled')"), "a button")
+    browser.press(*keys)
+    browser.wait_for(then)
 
 
 def look_at(browser, name):
@@ -44,6 +71,13 @@ def look_at(browser, name):
         assert browser.value(FITS), f"{name} is wider than {width} pixels"
         if folder := os.environ.get("EDGE_EL_SCREENSHOTS"):
             browser.screenshot(Path(folder, f"{name}-{width}.png"))
+
+
+def reviews_at(subscriber, count):
+    """MQTT may repeat one."""
+    until(lambda: len(set(subscriber.payloads("review"))) >= count, "the reviews on MQTT")
+    reviews = map(json.loads, dict.fromkeys(subscriber.payloads("review")))
+    return [(review["sequence"], review["verdict"], review["by"]) for review in reviews]
 
 
 def test_the_whole_loop(browser, make_station, plc, broker, subscriber, tmp_path):
@@ -61,9 +95,9 @@ def test_the_whole_loop(browser, make_station, plc, broker, subscriber, tmp_path
     browser.open(station.url)
     for count, (name, picture) in enumerate(parts.items(), 1):
         station.drop(f"{name}.png", picture)
-        station.wait_for(count)
-    browser.wait_for(MARKUP)
-    assert "B3: " in browser.text()
+        # Not just its verdict: the picture of a clear pass is skipped while another one waits.
+        until(lambda: len([*station.state.glob("*/0*")]) == count, "its picture")  # noqa: B023
+    browser.wait_for(f"{MARKUP}\nPart 5")
     look_at(browser, "live")
     verdicts = plc.wait_for(5)
 
@@ -72,43 +106,33 @@ def test_the_whole_loop(browser, make_station, plc, broker, subscriber, tmp_path
     browser.click("#decision a.main")
     browser.wait_for("Password")
     look_at(browser, "login")
-    browser.fill("[name=name]", "ana")
-    browser.fill("[name=password]", PASSWORD)
-    browser.click("#login button")
-    browser.wait_for("Confirm FAIL")
-    assert "Cell B3" in browser.text()
+    log_in(browser, "ana", "Confirm FAIL")
+    assert re.search(r"Inactive share.*at most 5 %\sB3:\s4\d.*Cell B3", browser.text(), re.DOTALL)
     look_at(browser, "review")
 
-    def zooms_in():
-        browser.press("z")
-        fitted = browser.value(ZOOM)
-        browser.press("+")
-        return browser.value(ZOOM) == pytest.approx(1.6 * fitted, rel=1e-3)
-
-    until(zooms_in, "the zoom")  # the viewer fits again whenever the settling page resizes it
-    browser.press("z", "m")
     fitted = browser.value(ZOOM)
+    browser.press("+")
+    assert browser.value(ZOOM) == pytest.approx(1.6 * fitted, rel=1e-3)
+    browser.press("z", "m")
     assert browser.value("getComputedStyle(document.querySelector('.cell')).opacity") == "0"
     browser.press("m")
     browser.click("#contrast")
     assert "contrast(2." in browser.value("document.querySelector('#viewer img').style.filter")
+    browser.press("ArrowUp")  # while the slider has the focus
+    assert "Cell A3" in browser.text()
     browser.click("[data-name=A1]")
     assert "Cell A1" in browser.text()
 
-    browser.press("p")  # by mistake
-    browser.wait_for("1 waiting")
-    browser.press("u")
-    browser.wait_for("2 waiting")
-    browser.press("2", "ArrowLeft", "0", "f")
-    browser.wait_for("saved as FAIL")
+    decide(browser, "p", then="1 waiting")  # by mistake
+    decide(browser, "u", then="2 waiting")
+    decide(browser, "2", "ArrowLeft", "0", "f", then="saved as FAIL")
 
     browser.resize(390, 800)
-    at = until(lambda: browser.value(ZOOM) < fitted / 1.5 and browser.middle_of("#viewer"))
-    fitted = browser.value(ZOOM)
+    at, fitted = browser.middle_of("#viewer"), browser.value(ZOOM)
     browser.touch(*([at | {"id": 0}, at | {"id": 1, "x": at["x"] + gap}] for gap in (40, 80)))
     until(lambda: browser.value(ZOOM) == pytest.approx(2 * fitted, rel=0.05), "the pinch")
     browser.touch([browser.middle_of("[data-mark=crack]")])
-    browser.wait_for("B3 crack")
+    decide(browser, then="B3 crack")
     browser.touch([browser.middle_of("[data-verdict=fail]")])
     browser.wait_for("Nothing to review")
     look_at(browser, "queue-empty")
@@ -118,8 +142,11 @@ def test_the_whole_loop(browser, make_station, plc, broker, subscriber, tmp_path
     assert browser.value("document.querySelector('.map [title=B3]').innerText") == "2"
     look_at(browser, "history")
     browser.fill("[name=search]", "m-1043")
+    assert browser.value("document.querySelector('a[href*=csv]').search").startswith(
+        "?search=m-1043"
+    )
     browser.click(".search button")
-    until(lambda: browser.value("document.querySelectorAll('.parts a').length") == 1)
+    browser.wait_for("Results\n1\n")
     browser.click(".parts a")
     browser.wait_for("Ana undid a review")
     look_at(browser, "part")
@@ -129,9 +156,7 @@ def test_the_whole_loop(browser, make_station, plc, broker, subscriber, tmp_path
     look_at(browser, "record")
     assert all(url.startswith((station.url, "data:")) for url in browser.requested)
 
-    until(lambda: len(subscriber.payloads("review")) == 4, "the reviews on MQTT")
-    reviews = [json.loads(payload) for payload in subscriber.payloads("review")]
-    assert [(r["sequence"], r["verdict"], r["by"]) for r in reviews] == [
+    assert reviews_at(subscriber, 4) == [
         (5, "pass", "Ana"),
         (5, None, "Ana"),
         (5, "fail", "Ana"),
@@ -163,3 +188,92 @@ def test_the_whole_loop(browser, make_station, plc, broker, subscriber, tmp_path
     right_over_left = {c: c.read()[:, -90:].mean() / c.read()[:, :90].mean() for c in cells}
     assert [cell.defective for cell in cells] == [right_over_left[cell] < 0.5 for cell in cells]
     assert len(cells) > 30
+
+
+def test_two_reviewers_with_lost_replies_and_a_restart(
+    browser, make_station, broker, subscriber, pictures, owned
+):
+    status = {"port": free_port(), "login_to_read": True}
+    station = make_station(mqtt=broker.section, status=status).start()
+    for n in (1, 2, 3):
+        station.drop(f"M{n}.png", pictures.bad + bytes(n))
+        until(lambda: len([*station.state.glob("frames/0*")]) == n)  # noqa: B023
+    ana, ben = browser, owned(browser.another())
+    for name, person, part in (("Ana", ana, "M3"), ("Ben", ben, "M2")):
+        Accounts(station.state).set_password(name, PASSWORD)
+        person.open(f"{station.url}review")
+        log_in(person, name, f"FAIL {part}")
+
+    # Ana's work in hand survives Skip, a restart and a new login.
+    ana.press("7", "c")
+    ana.call("Input.insertText", text="no light")
+    ana.press("Enter", "s")
+    ana.wait_for("FAIL M1")
+    ana.press("s")
+    ana.wait_for("FAIL M3")
+    Accounts(station.state).set_password("Ana", PASSWORD)  # which ends her session
+    station.stop()
+    decide(ben, "f", then="does not answer")
+    station.start()
+    decide(ana, "p", then="A1 is marked: dead cell")
+    decide(ana, "y", then="your login has ended")
+    log_in(ana, "Ana", "A1 dead cell")
+
+    # Ben's login has lasted. He repeats a save whose reply was lost, with a double tap.
+    ben.value(LOSE_A_REPLY)
+    ben.value("document.getElementById('message').hidden = true")
+    decide(ben, "f", then="does not answer")
+    # The second tap comes as soon as the next part's scripts have run, however slow the machine.
+    second_tap = "onload = () => document.querySelector('[data-verdict=pass]').click()"
+    ben.call("Page.enable")
+    script = ben.call("Page.addScriptToEvaluateOnNewDocument", source=second_tap)
+    ben.touch([ben.middle_of("[data-verdict=fail]")])
+    ben.wait_for("M2 saved as FAIL")
+    ben.call("Page.removeScriptToEvaluateOnNewDocument", **script)
+
+    # He then passes the part that she has open, and she must see that before she replaces it.
+    ben.open(ana.value("location.href"))
+    ben.wait_for("Ana has it open")
+    decide(ben, "p", then="M3 saved as PASS")
+    decide(ana, "f", then="Not saved: Ben has reviewed this part")
+    assert "Ben overruled the machine's FAIL" in ana.text()
+    look_at(ana, "conflict")
+    decide(ana, "f", then="M3 saved as FAIL")
+    decide(ben, "u", then="Ben undid a review; FAIL stands")
+    assert "A1: dead cell. no light" in ben.text()
+    decide(ana, "u", then="Ana undid a review")
+    assert (ana.value("comment.value"), "A1 dead cell" in ana.text()) == ("no light", True)
+    assert reviews_at(subscriber, 5) == [
+        (2, "fail", "Ben"),
+        (3, "pass", "Ben"),
+        (3, "fail", "Ana"),
+        (3, "fail", "Ben"),  # his undo, which leaves hers standing
+        (3, None, "Ana"),
+    ]
+    ben.click("#log-out")
+    ben.wait_for("Password")
+    assert not browser.complaints
+
+
+def test_a_part_seen_again_shows_its_changes_and_prints_its_id_on_each_page(
+    browser, make_station, tmp_path
+):
+    station = make_station(layout="3x4", journal={"keep_passed": True}).start()
+    for count, picture in enumerate([module(0), module(0, dimmed=6)], 1):
+        station.drop("组件-7.png", picture)
+        until(lambda: len([*station.state.glob("*/0*")]) == count, "its picture")  # noqa: B023
+    address = f"{station.url}parts/{Client(station).parts()[0]['id']}"
+    browser.open(address)
+    changes = browser.value(
+        "[...document.querySelectorAll('#changes figcaption')].map(c => c.innerText)"
+    )
+    assert [caption[:3] for caption in changes[1:]] == ["B3:"]
+    look_at(browser, "changes")
+
+    browser.open(f"{address}/record")
+    browser.value("document.querySelector('.close-ups').style.marginTop = '150mm'")  # a long one
+    browser.pdf(printed := tmp_path / "record.pdf")
+    text = subprocess.check_output([needed_tool("pdftotext"), printed, "-"], text=True)
+    pages = text.split("\f")[:-1]
+    assert len(pages) > 1
+    assert all("-7" in page and "FAIL" in page for page in pages)

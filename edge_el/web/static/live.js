@@ -17,6 +17,7 @@ async function refresh() {
       const page = new DOMParser().parseFromString(await reply.text(), "text/html");
       const fresh = page.getElementById("live");
       live.innerHTML = fresh.innerHTML;
+      live.className = fresh.className;
       live.dataset.version = fresh.dataset.version;
     }
     live.hidden = false;
