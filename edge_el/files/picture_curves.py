@@ -21,6 +21,8 @@ _NOTE = re.compile(
 )
 _EXIF_GAMMA, _EXIF_COLOUR_SPACE, _EXIF_F_NUMBER = 0xA500, 0xA001, 0x829D
 _TIFF_PROFILE = 0x8773
+# The profiles that GIMP, Photoshop and macOS give to any grey picture that had none.
+_EDITORS_DEFAULTS = re.compile(rb"GIMP built-in D65 Gray|Dot Gain|Generic Gray")
 _PNG_GREY_TYPES = (0, 4)
 
 
@@ -61,11 +63,13 @@ def _png_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
     if b"iCCP" in chunks:
         packed = chunks[b"iCCP"].partition(b"\0")[2][1:]
         return _profile_gamma(zlib.decompressobj().decompress(packed, _HEAD_BYTES))
-    if b"sRGB" in chunks:
-        # Windows puts this pair on every PNG that it writes, and it writes no plain grey ones.
-        is_stamp = b"gAMA" in chunks and chunks[b"IHDR"][9] not in _PNG_GREY_TYPES
-        return None if is_stamp else "srgb"
-    return 100_000 / int.from_bytes(chunks[b"gAMA"], "big") if b"gAMA" in chunks else None
+    gamma = 100_000 / int.from_bytes(chunks[b"gAMA"], "big") if b"gAMA" in chunks else None
+    # Two writers put the usual curve on every file, whatever it holds. ImageMagick adds a
+    # background colour. Windows writes both chunks, and no plain grey.
+    is_windows = b"sRGB" in chunks and gamma and chunks[b"IHDR"][9] not in _PNG_GREY_TYPES
+    if is_windows or (b"bKGD" in chunks and round(gamma or 2.2, 2) == 2.2):
+        return None
+    return "srgb" if b"sRGB" in chunks else gamma
 
 
 def _jpeg_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
@@ -100,6 +104,8 @@ def _tiff_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
 
 def _profile_gamma(profile: bytes) -> Gamma | None:
     """Of the grey or green curve of an ICC profile (its types `curv` and `para`)."""
+    if _EDITORS_DEFAULTS.search(profile[:4096].replace(b"\0", b"")):
+        return None
     (count,) = struct.unpack_from(">I", profile, 128)
     entries = struct.iter_unpack(">4sII", profile[132 : 132 + 12 * min(count, exif.MAX_TAGS)])
     at = next((at for tag, at, _ in entries if tag in (b"kTRC", b"gTRC")), None)

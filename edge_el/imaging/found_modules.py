@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from edge_el.frame import ToneCurve
-from edge_el.imaging.light import grids_in_light, linear_frame
+from edge_el.imaging.light import grids_in_light
 from edge_el.imaging.measured import MeasuredFrame
 from edge_el.layout.grid import Grid
 
@@ -23,6 +23,3 @@ class FoundModules:
     def grids_as(self, shape: tuple[int, int] | None) -> list[Grid]:
         """Another search of the same frame, for these counts of rows and columns."""
         return grids_in_light(self.counts, self.curve, shape)
-
-    def light(self) -> NDArray[Any]:
-        return linear_frame(self.counts, self.curve)

@@ -12,6 +12,7 @@ from real_data import data_path
 from edge_el import ConfigError, Inspector, read_frame
 from edge_el.config import resolve_config
 from edge_el.config.brightness_limits import limits_on_saved_values
+from edge_el.demo.elpv import elpv_cells
 from edge_el.files.picture_writing import jpeg_file, lossless_file
 from edge_el.files.pictures import frame_from_array
 from edge_el.frame import Frame, ToneCurve
@@ -67,6 +68,11 @@ FILES = {  # with the gamma that each has, or None if it is unknown
     "grey in three channels": (saved(np.dstack([GREY] * 3), "JPEG"), None),
     "grey with a red box": (saved(LABELLED, "PNG"), None),
     "grey from Windows": (png_with(np.dstack([GREY] * 3), sRGB=0, gAMA=45455), None),
+    "grey from ImageMagick": (elpv_cells()[0].path.read_bytes(), None),
+    "grey from macOS": (
+        saved(GREY, "PNG", icc_profile=grey_profile(b"curv" + bytes(8)) + b"Generic Gray"),
+        None,
+    ),
     "a gamma of nothing": (png_with(GREY, gAMA=0), None),
     "a damaged profile": (saved(GREY, "JPEG", icc_profile=SRGB_PROFILE[:140]), None),
     "16 bits": (saved(GREY.astype(np.uint16) * 16, "PNG"), 1),

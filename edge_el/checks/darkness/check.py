@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from edge_el.checks.base import CellFindings, Findings, Module
-from edge_el.checks.darkness.inactive import inactive_areas
+from edge_el.checks.darkness.inactive import inactive_areas, shading_allowance
 from edge_el.checks.geometry.brightness import expected_levels, measure_brightness
 from edge_el.checks.geometry.marks import Mark, in_frame
 from edge_el.checks.geometry.wafer import DEAD_BRIGHTNESS, WHOLE_WAFER, find_wafers
@@ -29,17 +29,18 @@ class DarknessCheck:
             expected = expected_levels(levels.reshape(module.grid.rows, -1)).ravel()
         brightness = levels / expected
         own_share = max(_DIM_CELL_INACTIVE, self._config.inactive_level)
+        allowance = 1 if self._as_saved else shading_allowance(small, levels)
 
         findings = []
         for index, (cell, box) in enumerate(zip(module.cells, boxes, strict=True)):
             if dead[index]:
                 share, cut_off, marks = 1.0, 1.0, [Mark("dead_cell", WHOLE_WAFER, 1.0)]
             else:
-                threshold = min(
+                threshold = allowance * min(
                     self._config.inactive_level * expected[index], own_share * levels[index]
                 )
                 wafer = small[index][box.slices(small.shape[1:])]
-                black = DEAD_BRIGHTNESS * float(expected[index])
+                black = allowance * DEAD_BRIGHTNESS * float(expected[index])
                 share, cut_off, marks = inactive_areas(wafer, float(threshold), black)
                 if brightness[index] < self._config.dark_level:
                     marks.insert(0, Mark("dark_cell", WHOLE_WAFER, 1.0))

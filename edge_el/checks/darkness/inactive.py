@@ -8,11 +8,13 @@ import cv2
 import numpy as np
 
 from edge_el.checks.geometry.marks import Mark, region_mark
-from edge_el.checks.geometry.pictures import Picture, block, filled, outlines
+from edge_el.checks.geometry.pictures import Picture, block, filled, outlines, ranked
 from edge_el.checks.geometry.wafer import own_shape
 
 MAX_AREAS = 4
 _SMALLEST_AREA = 0.01
+_UNLIT = 0.25  # of the bright level: no shading goes this deep
+_EVEN_CELL, _MOST_SHADING = 0.85, 0.6  # stated limits; an even cell's median is above the first
 _WRECKED = 0.35  # past this share, damage recurs in the mirror images too
 _ALIKE = 0.35  # of the threshold: a cut corner is not equally dark in all four places
 
@@ -21,6 +23,19 @@ class Inactive(NamedTuple):
     share: float
     cut_off_share: float  # the part of it that is too dark to be connected at all
     marks: list[Mark]
+
+
+def shading_allowance(small: Picture, levels: Picture) -> float:
+    """By what factor to lower the threshold for a design whose sound cells are shaded.
+
+    With few busbars, the light falls to a third along the fingers. That shows as a median that
+    lies far below the bright level, even in the module's better cells. The darkest parts lie
+    about twice as far below it, in log light.
+    """
+    shares = np.sort(small[:, 2:-2:3, 2:-2:3].reshape(len(small), -1)) / levels[:, None]
+    middle = (np.count_nonzero(shares < _UNLIT, axis=1) + shares.shape[1] - 1) // 2
+    medians = shares[np.arange(len(small)), middle][levels >= levels.max() / 2]
+    return float(np.clip((ranked(medians, 0.75) / _EVEN_CELL) ** 2, _MOST_SHADING, 1))
 
 
 def inactive_areas(wafer: Picture, threshold: float, black: float) -> Inactive:

@@ -3,13 +3,15 @@ import numpy as np
 import pytest
 from defect_cells import BACK_CONTACT, MONO, MULTI, darkness, kinds, sound_cells, with_piece
 from edge_el_tools.simulation.drawn_faults import photographed, single_cell
+from real_data import data_path
 
+from edge_el import read_frame
 from edge_el.checks.base import Module
 from edge_el.checks.darkness.check import DarknessCheck
 from edge_el.config.defects import DefectsConfig
 from edge_el.demo.elpv import elpv_cells
 from edge_el.frame import ToneCurve
-from edge_el.imaging.cells import cut_cells
+from edge_el.imaging.cells import cut_cells, whole_frame_grid
 from edge_el.layout.grid import Grid
 
 CAMERAS = {
@@ -181,3 +183,12 @@ def test_brightness_is_a_share_of_light_unless_it_is_to_be_one_of_the_values():
     assert darkness(curved)[33].measures["brightness"] == pytest.approx(light, abs=0.02)
     as_saved = DarknessCheck(DefectsConfig(), as_saved=True).run(curved).cells[33]
     assert as_saved.measures["brightness"] == pytest.approx(light ** (1 / 2.2), abs=0.02)
+
+
+def test_the_shading_of_sound_cells_with_two_busbars_is_not_inactive():
+    for stage, shares in (("Init", (0, 0)), ("Deg2", (0.3, 0.7))):
+        frames = [read_frame(path) for path in data_path("cells_with_iv").glob(f"*/*/{stage}/*")]
+        grid = whole_frame_grid(frames[0].pixels)
+        cells = [Module(grid, cut_cells(one.pixels, grid, curve=one.curve)) for one in frames]
+        worst = max(darkness(cell)[0].measures["inactive_share"] for cell in cells)
+        assert shares[0] <= worst <= shares[1]
