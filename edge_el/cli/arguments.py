@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING
 from edge_el.errors import ConfigError
 
 if TYPE_CHECKING:  # slow to import, and many commands need neither
+    from edge_el.config.inspection import InspectionConfig
     from edge_el.frame import Frame
     from edge_el.inspector import FullInspector
+    from edge_el.result import Result
 
 
 def add_judging_options(parser: argparse.ArgumentParser) -> None:
@@ -59,16 +61,44 @@ def parts_in(
     return list(dict.fromkeys(paths)), lambda folder: inspector.join(read_tiles(folder, tiles))
 
 
+def config_of(inspector: FullInspector, result: Result) -> InspectionConfig:
+    return inspector.config.for_product(result.product) if result.product else inspector.config
+
+
+def settings_words(args: argparse.Namespace, inspector: FullInspector) -> dict[str, str]:
+    """For the head of a report. Each module's page has the checksums."""
+    config = inspector.config
+    sections = config.recipe.model_dump(include={"cell", "module"}, exclude_none=True)
+    limits = [f"{part}.{k}: {v}" for part, own in sections.items() for k, v in own.items()]
+    return {
+        "Model name": ", ".join(inspector.licences()),
+        "Recipe file": args.config.name if args.config else "none; the defaults apply",
+        "Limits": "those of each product" if config.products else ", ".join(limits),
+    }
+
+
+def prepare_outputs(args: argparse.Namespace, inputs: Sequence[str]) -> None:
+    """For whichever of these options the command has."""
+    given = {name: getattr(args, name, None) for name in ("report", "csv", "overlay", "views")}
+    taken = [*inputs, *filter(None, [args.config])]
+    for name in ("report", "csv"):
+        prepare_output(f"--{name}", given[name], taken)
+    if given["csv"] and given["report"] and given["csv"].resolve() == given["report"].resolve():
+        raise ConfigError("--csv and --report name the same file")
+    for folder in filter(None, (given["overlay"], given["views"])):
+        _make_folder(folder)
+
+
 def prepare_output(option: str, file: Path | None, inputs: Sequence[str]) -> None:
     """Make the file's folder now, so that a mistake shows before the work is done."""
     if file is None:
         return
     if file.is_dir() or (file.exists() and file.resolve() in {Path(p).resolve() for p in inputs}):
         raise ConfigError(f"{option} {file} is a folder or an input; name a new file")
-    make_folder(file.parent)
+    _make_folder(file.parent)
 
 
-def make_folder(folder: Path) -> None:
+def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -12,9 +12,8 @@ _CELLS_SHOWN = 8
 _LIMIT = re.compile(r"\((recipe\.(?:cell|module)\.\w+)\)")  # as a reason names it
 
 
-def summary(result: Result, of_several: bool = False, with_folder: bool = False) -> str:
-    name = (with_folder and result.path) or result.source
-    name += f", module {result.module}" if of_several else ""
+def summary(result: Result, name: str = "") -> str:
+    name = name or result.source
     facts = [result.product] if result.product else []
     facts += [f"grade {result.grade}"] if result.grade else []
     if result.thermal:

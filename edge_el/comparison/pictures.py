@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import cv2
@@ -11,6 +10,7 @@ import numpy as np
 from edge_el.comparison.changes import moved
 from edge_el.comparison.result import Comparison, change_line
 from edge_el.comparison.shot import Shot
+from edge_el.frame import Frame
 from edge_el.grading.wording import shortened
 from edge_el.reports import look, marks
 from edge_el.reports.marks import CHANGED, Picture, pens_in
@@ -40,9 +40,7 @@ def later_as_earlier(comparison: Comparison) -> Shot:
         )
         for cell, quad in zip(comparison.cells, quads, strict=True)
     )
-    return Shot(
-        replace(after.frame, pixels=pixels), Result(after.frame.source, "pass", cells=cells)
-    )
+    return Shot(Frame(pixels, curve=after.curve), Result(after.frame.source, "pass", cells=cells))
 
 
 def draw_changes(comparison: Comparison, caption: str) -> Picture:
@@ -62,26 +60,20 @@ def draw_changes(comparison: Comparison, caption: str) -> Picture:
     )
 
 
-def changes_html(
-    comparison: Comparison, most_cells: int | None = None, only: Collection[str] | None = None
-) -> look.Html:
-    """The marked module, and close-ups of its changed cells, or of those named in `only`."""
-    if not (comparison.before and comparison.pair):
+def changes_html(comparison: Comparison, most_cells: int | None = None) -> look.Html:
+    """The marked module, and close-ups of its changed cells, worst first."""
+    if not comparison.changed:
         return look.Html("")
     later = later_as_earlier(comparison)
     marked = module_views(later.frame, [later.result], flagged=CHANGED).marked
     page = look.figure([marked], "The later picture, with what has changed")
     page += look.legend(pens_in([later.result], CHANGED))
-    cells = [cell for cell in comparison.changed if only is None or cell.name in only]
-    if cells:
-        figures = "".join(_close_ups(comparison, later, cell) for cell in cells[:most_cells])
-        page += (
-            "<h3>Before, after and difference</h3><p>In the difference, lost light is dark.</p>"
-            f'<div class="close-ups">{figures}</div>'
-        )
-    shown = {cell.name for cell in cells[:most_cells]}
-    if rest := [change_line(cell) for cell in comparison.changed if cell.name not in shown]:
-        page += look.bullets(rest)
+    if shown := comparison.changed[:most_cells]:
+        figures = "".join(_close_ups(comparison, later, cell) for cell in shown)
+        page += "<h3>Before, after, and their difference, in which lost light is dark</h3>"
+        page += f'<div class="close-ups threes">{figures}</div>'
+    if rest := comparison.findings[len(shown) :]:
+        page += f"<p>Also {look.escape('; '.join(rest))}</p>"
     return look.Html(page)
 
 

@@ -56,6 +56,20 @@ class Comparison:
         return f"{len(self.changed)} of {counted(len(self.cells), 'cell')} changed: {totals}."
 
     @property
+    def notes(self) -> list[str]:
+        """Lines on the pair as a whole."""
+        if not self.pair:
+            return []
+        turn = self.pair.turn
+        how = [f"turned by {turn.degrees} degrees"] * bool(turn.degrees) + [
+            "mirrored"
+        ] * turn.mirrored
+        notes = [f"The later picture is {' and '.join(how)}."] * bool(how)
+        if not self.pair.recognised:
+            notes.append("The cell has too little texture to check that it is the same one.")
+        return notes
+
+    @property
     def totals(self) -> dict[str, float]:
         """The crack length is in cell widths, and the share is the module's."""
         cracks = [one for cell in self.cells for one in defects_of(cell, *CRACKS)]
@@ -79,6 +93,7 @@ class Comparison:
             "verdict": self.verdict,
             "summary": self.summary,
             "findings": self.findings,
+            "notes": self.notes,
             "reasons": list(self.reasons),
             "totals": self.totals if self.cells else None,
             "power_loss": loss and round(loss, 4),

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el.frame import Frame, Gamma, ToneCurve, sample
+from edge_el.config.inspection import InspectionConfig
+from edge_el.frame import Frame, ToneCurve, sample
 from edge_el.imaging.light import curve_of
 from edge_el.layout.grid import Grid
 from edge_el.result import Result
@@ -26,7 +27,7 @@ _UNIT_SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32)
 class Shot:
     frame: Frame
     result: Result  # of one of its modules
-    gamma: Gamma | Literal["auto"] = "auto"  # as `imaging.gamma`
+    config: InspectionConfig = field(default_factory=InspectionConfig)  # that of its product
 
     @cached_property
     def grid(self) -> Grid:
@@ -36,7 +37,7 @@ class Shot:
 
     @cached_property
     def curve(self) -> ToneCurve:
-        return curve_of(self.frame, self.gamma)
+        return curve_of(self.frame, self.config.imaging.gamma)
 
 
 @dataclass(frozen=True)

@@ -1,76 +1,101 @@
-"""One self-contained page about a batch of inspected images."""
+"""One self-contained page about a batch: a summary table, and then each of its modules."""
 
 from __future__ import annotations
 
-import base64
 import shutil
 import tempfile
 import weakref
-from datetime import datetime
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import IO, NamedTuple
 
 from edge_el.reports import look
-from edge_el.result import Result, Verdict, worst_verdict
 
-_PICTURE_SIDE = 1200
-# Past these a browser struggles, so later entries go without a picture. Also the page's order.
-PICTURE_BYTES: dict[Verdict, int] = {"fail": 40_000_000, "error": 10_000_000, "pass": 10_000_000}
+# Of pictures, for each verdict. Past these a browser struggles, so later entries go without.
+PICTURE_BYTES = {"fail": 120e6, "changed": 120e6, "error": 15e6, "pass": 45e6, "unchanged": 45e6}
+
+
+class Entry(NamedTuple):
+    name: str
+    verdict: str
+    row: Sequence[str]  # the rest of its line in the summary
+    brief: str  # its HTML without pictures
+    whole: str | None  # and with them
 
 
 class Report:
-    """Entries wait in temporary files, so memory stays flat however many are added."""
+    """Entries wait in temporary files, so memory stays flat however many are added.
 
-    def __init__(self) -> None:
-        self._entries = {verdict: tempfile.TemporaryFile() for verdict in PICTURE_BYTES}  # noqa: SIM115
-        for file in self._entries.values():
-            weakref.finalize(self, file.close)
-        self._counts = dict.fromkeys(PICTURE_BYTES, 0)
+    They are sorted as `verdicts` are, unless `keeps_order`.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        verdicts: Sequence[str],
+        headings: Sequence[str],
+        keeps_order: bool = False,
+    ) -> None:
+        self._title, self._headings = title, ("Module", "Verdict", *headings)
+        self._counts = Counter(dict.fromkeys(verdicts, 0))
+        self._groups = {verdict: verdicts[0] if keeps_order else verdict for verdict in verdicts}
+        self._rows, self._pages = ({group: self._file() for group in verdicts} for _ in range(2))
         self._picture_bytes_left = dict(PICTURE_BYTES)
-        self._pictures_left_out = 0
+        self._left_out = 0
 
-    def add(self, results: list[Result], overlay: NDArray[np.uint8] | None) -> None:
-        """Add the results of one frame, with its BGR overlay if there is one."""
-        for result in results:
-            self._counts[result.verdict] += 1
-        verdict = worst_verdict(results)
-        source = look.escape(results[0].source) if results else ""
-        text = f"<h2>{look.badge(verdict)} {source}</h2>{look.findings(results)}"
-        if picture := self._picture(verdict, overlay):
-            text = f'<div class="pair"><div>{text}</div>{picture}</div>'
-        self._entries[verdict].write(f'<article class="card">{text}</article>\n'.encode())
+    def add(self, entry: Entry) -> None:
+        self._counts[entry.verdict] += 1
+        anchor, name = f"m{self._counts.total()}", look.escape(entry.name)
+        body = entry.whole if self._picture_bytes_left[entry.verdict] > 0 else None
+        self._picture_bytes_left[entry.verdict] -= len(body or "")
+        self._left_out += bool(entry.whole and not body)
+        badge, group = look.badge(entry.verdict), self._groups[entry.verdict]
+        link = look.Html(f'<a href="#{anchor}">{name}</a>')
+        self._rows[group].write(look.row((link, badge, *entry.row)).encode())
+        sheet = look.sheet(f"<h2>{badge} {name}</h2>", body or entry.brief)
+        article = f'<article id="{anchor}" class="card{" page" * bool(body)}">{sheet}</article>\n'
+        self._pages[group].write(article.encode())
 
-    def write(self, path: str | Path) -> None:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
+    def write(
+        self, path: Path, facts: Mapping[str, str | None], method: Sequence[str], charts: str = ""
+    ) -> None:
+        """`facts` hold for the whole batch, and `charts` is HTML."""
+        head = look.page_start(f"edge-el: {self._title}") + look.header(self._title)
+        head += f'<section class="card">{look.facts(facts)}</section>{self._tiles()}'
+        if self._left_out:
+            head += (
+                f'<p class="card">The pictures of {self._left_out:,} modules were left out to keep'
+                " this page small. <code>--overlay DIR</code> writes one of each.</p>"
+            )
+        head += '<section class="card"><h2>Summary</h2><table class="summary">'
+        middle = f'</tbody></table></section>{charts}<section class="card"><h2>Method</h2>'
         with open(path, "wb") as page:
-            page.write(self._head().encode())
-            for entries in self._entries.values():
-                entries.seek(0)
-                shutil.copyfileobj(entries, page)
+            page.write(f"{head}<thead>{look.row(self._headings, 'th')}</thead><tbody>".encode())
+            _copy(self._rows, page)
+            page.write(f"{middle}{look.bullets(method)}</section>\n".encode())
+            _copy(self._pages, page)
             page.write(look.PAGE_END.encode())
 
-    def _picture(self, verdict: Verdict, overlay: NDArray[np.uint8] | None) -> str:
-        if overlay is None:
-            return ""
-        if self._picture_bytes_left[verdict] <= 0:
-            self._pictures_left_out += 1
-            return ""
-        data = base64.b64encode(look.jpeg(overlay, _PICTURE_SIDE)).decode()
-        self._picture_bytes_left[verdict] -= len(data)
-        return f'<img alt="The image with its findings" src="data:image/jpeg;base64,{data}">'
-
-    def _head(self) -> str:
-        made = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
-        head = (
-            look.page_start("edge-el inspection report")
-            + f'<header><h1>Inspection report</h1><span class="soft">edge-el, {made}</span>'
-            + f"</header>{look.tiles('Inspected', self._counts)}"
+    def _tiles(self) -> str:
+        counts = self._counts
+        figures = {"Modules": f"{counts.total():,}"}
+        figures |= {verdict.title(): f"{count:,}" for verdict, count in counts.items()}
+        if judged := counts["pass"] + counts["fail"]:  # rounded down: 100.0 % means none failed
+            figures["Yield of judged"] = f"{counts['pass'] * 1000 // judged / 10:.1f} %"
+        cards = (
+            f'<div class="card"><span class="soft">{name}</span><b>{figure}</b></div>'
+            for name, figure in figures.items()
         )
-        if self._pictures_left_out:
-            head += (
-                f'<p class="card">{self._pictures_left_out:,} pictures were left out to keep this'
-                " page small. <code>--overlay DIR</code> writes them all.</p>"
-            )
-        return head
+        return f'<section class="tiles">{"".join(cards)}</section>\n'
+
+    def _file(self) -> IO[bytes]:
+        file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - a fork must not flush it again
+        weakref.finalize(self, file.close)
+        return file
+
+
+def _copy(files: Mapping[str, IO[bytes]], page: IO[bytes]) -> None:
+    for file in files.values():
+        file.seek(0)
+        shutil.copyfileobj(file, page)

@@ -43,6 +43,7 @@ class Axes:
         box: tuple[int, int, int, int],
         x_axis: tuple[str, float, float],
         y_axis: tuple[str, float, float],
+        whole_x: bool = False,
     ) -> None:
         left, top, width, height = box
         self._area = page[top : top + height, left : left + width]
@@ -50,7 +51,7 @@ class Axes:
         self._scale = np.array([width - 1, height - 1]) / (
             np.array([x_axis[2], y_axis[1]]) - self._origin
         )
-        for tick in _ticks(*x_axis[1:]):
+        for tick in (tick for tick in _ticks(*x_axis[1:]) if not (whole_x and tick % 1)):
             self.line([tick, tick], y_axis[1:], _GRID if tick else GREY)
             x = left + self._pixels(tick, 0)[0, 0]
             write(page, f"{tick:g}", x, top + height + 16, anchor=0.5)

@@ -15,29 +15,30 @@ from numpy.typing import NDArray
 
 from edge_el.files.text import printable
 from edge_el.frame import Frame
-from edge_el.grading.wording import page_lines
 from edge_el.reports.marks import Pen, Picture
 from edge_el.reports.views import close_up
-from edge_el.result import Cell, Result, Verdict
+from edge_el.result import Cell
 
 PAGE_END = "</body></html>\n"
 
-_CELLS_SHOWN = 12
 _CLOSE_UP_SIDE = 280
+_SHORT_FACT = 40  # letters; a longer one gets a line to itself
 # For what `legend`, `figure`, `close_ups`, `facts` and `sheet` give, on any page.
 PIECES_STYLE = """
-figure { margin: 0 0 8px; break-inside: avoid; min-width: 0; }
+figure { margin: 4px 0; break-inside: avoid; min-width: 0; }
 figure img { display: block; max-width: 100%; max-height: 75vh; margin: 0 auto; }
-figcaption { font-size: .85em; padding-top: 2px; }
+figcaption { font-size: .85em; padding-top: 2px; text-align: center; }
 .strip { display: flex; gap: 2px; }
 .strip img { flex: 1 1 0; min-width: 0; object-fit: contain; }
 .close-ups { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 20em), 1fr));
   gap: 0 12px; }
+.close-ups.threes { grid-template-columns: repeat(auto-fill, minmax(min(100%, 26em), 1fr)); }
 .legend { display: flex; flex-wrap: wrap; gap: 2px 14px; margin: 4px 0 8px; font-size: .85em;
   break-before: avoid; }
 .legend svg { vertical-align: middle; margin-right: 5px; }
 dl.facts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 22em), 1fr));
   gap: 0 20px; margin: 6px 0; }
+dl.facts .long { grid-column: 1 / -1; }
 dl.facts div { display: grid; grid-template-columns: 11em minmax(0, 1fr); gap: 8px; }
 dl.facts dt { opacity: .75; } dl.facts dd { margin: 0; }
 table.sheet { width: 100%; table-layout: fixed; }
@@ -47,7 +48,7 @@ table.sheet { width: 100%; table-layout: fixed; }
   @bottom-right { content: "Page " counter(page) " of " counter(pages); font: 8pt sans-serif; } }
 @media print {
   * { print-color-adjust: exact; }
-  figure img { max-height: 105mm; }
+  figure img { max-height: 88mm; }
   h1, h2, h3 { break-after: avoid; }
   tr, dl.facts div { break-inside: avoid; }
   .sheet > tbody > tr { break-inside: auto; }
@@ -74,7 +75,10 @@ table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nu
 th, td { padding: 4px 12px 4px 0; text-align: left; vertical-align: top; }
 th { color: var(--soft); font-weight: 500; }
 td { border-top: 1px solid var(--rule); }
-td a { overflow-wrap: anywhere; }
+td a, dd, .sheet td td + td { overflow-wrap: anywhere; }
+.sheet td td:first-child { min-width: 10em; }
+.summary td:first-child { min-width: 10em; }
+.summary td:nth-child(n+2):not(:last-child) { white-space: nowrap; }
 .soft { color: var(--soft); }
 .card { background: var(--card); border: 1px solid var(--rule); border-radius: 8px;
   padding: 14px 16px; margin-bottom: 12px; min-width: 0; }
@@ -95,6 +99,8 @@ td a { overflow-wrap: anywhere; }
   a { text-decoration: none; }
   .card { border: 0; padding: 0; }
   .pair { display: block; }
+  th, td { padding-block: 2px; }
+  .strip img { max-height: 70mm; }
   article.page { break-before: page; }
 }
 """
@@ -152,7 +158,12 @@ def row(texts: Sequence[str], tag: str = "td") -> Html:
 
 def facts(named: Mapping[str, str | None]) -> Html:
     """Those without a value are left out."""
-    items = (f"<div><dt>{escape(k)}</dt><dd>{escape(v)}</dd></div>" for k, v in named.items() if v)
+    items = (
+        f'<div class="{"long" * (len(text) > _SHORT_FACT)}">'
+        f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd></div>"
+        for name, text in named.items()
+        if text
+    )
     return Html(f'<dl class="facts">{"".join(items)}</dl>')
 
 
@@ -196,52 +207,8 @@ def _swatch(pen: Pen) -> str:
     )
 
 
-def tiles(noun: str, counts: Mapping[Verdict, int]) -> str:
-    """Yield is the share of judged parts that passed; errors were not judged."""
-    judged = counts["pass"] + counts["fail"]
-    # Rounded down, so that 100.0 % means that none failed.
-    share = f"{counts['pass'] * 1000 // judged / 10:.1f} %" if judged else "&ndash;"
-    figures = {
-        noun: f"{sum(counts.values()):,}",
-        "Passed": f"{counts['pass']:,}",
-        "Failed": f"{counts['fail']:,}",
-        "Errors": f"{counts['error']:,}",
-        "Yield of judged": share,
-    }
-    cards = (
-        f'<div class="card"><span class="soft">{name}</span><b>{figure}</b></div>'
-        for name, figure in figures.items()
-    )
-    return f'<section class="tiles">{"".join(cards)}</section>\n'
-
-
-def findings(results: Sequence[Result]) -> str:
-    """What was seen in each module of one frame, and why it did not pass."""
-    blocks = []
-    for result in results:
-        name = f"{badge(result.verdict)} module {result.module}: " if len(results) > 1 else ""
-        items = "".join(f"<li>{escape(line)}</li>" for line in page_lines(result, _CELLS_SHOWN))
-        blocks.append(f'<p class="soft">{name}{escape(_facts(result))}</p><ul>{items}</ul>')
-    return "".join(blocks)
-
-
 def jpeg(picture: NDArray[np.uint8], max_side: int) -> bytes:
     scale = max_side / max(picture.shape[:2])
     size = [max(1, round(side * min(scale, 1))) for side in picture.shape[1::-1]]
     small = cv2.resize(picture, size, interpolation=cv2.INTER_AREA)
     return cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 82])[1].tobytes()
-
-
-def _facts(result: Result) -> str:
-    facts = [result.product] if result.product else []
-    facts += [f"grade {result.grade}"] if result.grade else []
-    if result.layout and len(result.cells) > 1:
-        facts.append(f"{result.layout.rows}x{result.layout.cols} cells")
-        facts.append(f"{sum(cell.defective for cell in result.cells)} called defective")
-    if scores := [cell.score for cell in result.cells if cell.score is not None]:
-        facts.append(f"{'highest ' if len(scores) > 1 else ''}score {max(scores):.2f}")
-    if result.thermal:
-        facts.append(f"{result.thermal.label}, score {result.thermal.score:.2f}")
-    if total := result.timing_ms.get("total"):
-        facts.append(f"{total:.0f} ms")
-    return ", ".join(facts)
