@@ -22,6 +22,7 @@ from edge_el.result import DEAD_CELL, Cell, Defect
 CRACKS = ("crack", "grown_crack")
 # Stated limits, in shares of the cell's side.
 _SHORTEST_CRACK = 0.08  # a shorter mark is a spot, such as a star crack too small to make out
+_BRIDGED = 0.055  # a crack is hidden where it crosses a busbar
 _TOUCHING = 0.03
 _MOST_OF_A_KIND = 16  # the largest
 _WHOLE = Box(0, 1, 0, 1)
@@ -56,10 +57,13 @@ def _fine_marks(change: CellChange, old_damage: Array, fingers: Array) -> list[M
         return []
     # The grain of a dark area is no crack, though its border may be one.
     pixels = change.cracks & (cv2.erode(change.dark.view(np.uint8), block(5, 5)) == 0)
-    solid = cv2.morphologyEx(pixels.view(np.uint8), cv2.MORPH_CLOSE, block(3, 3))
+    side = max(pixels.shape)
+    bridge = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (round(_BRIDGED * side) | 1,) * 2)
     cracks, others = [], []
-    for outline, own in _pieces(solid):
-        lines = centre_lines(own, round(_SHORTEST_CRACK * max(own.shape)))
+    for _, joined in _pieces(cv2.dilate(pixels.view(np.uint8), bridge)):
+        own, shortest = joined & pixels, round(_SHORTEST_CRACK * side)
+        outline = cv2.convexHull(cv2.findNonZero(own))[:, 0]
+        lines = centre_lines(joined, shortest) if np.ptp(outline, axis=0).max() > shortest else []
         count = cv2.countNonZero(own)
         if lines and cv2.countNonZero(own & fingers) < count / 2:
             kind = "grown_crack" if (own & old_damage).any() else "crack"

@@ -16,7 +16,8 @@ from edge_el.comparison.shot import Array, Window, light_of
 # Stated limits.
 CHANGED_RATIO = 0.85  # an area or a cell has changed if its light falls below this, or the reverse
 _SMALLEST_AREA = 0.004  # of the cell
-_THINNEST_AREA = 0.04  # these two of the cell's side
+_THINNEST_AREA = 0.04  # these three of the cell's side
+_RIM = 0.02  # a mark must reach deeper than this, since a gap changes when a cell shifts
 _WIDEST_MARK = 0.08
 # Chosen on modules 404 and 691 of the load series, also as a poorer camera would see them.
 _FAINTEST = 0.012  # in the log of the light; what a picture without noise still may be off by
@@ -111,13 +112,14 @@ def _fine_marks(before: Array, after: Array, noise: Array, window: Window) -> Ar
     edges = cv2.morphologyEx(before, cv2.MORPH_GRADIENT, block(5, 5))
     excess = depth / np.sqrt(noise**2 + (_NEAR_EDGES * edges) ** 2 + _FAINTEST**2) - _OUTLINE
     marked = excess > 0
-    # Pieces that nearly touch are one mark: a crack is hidden where it crosses a busbar.
+    # Pieces that nearly touch are one mark.
     count, labels = cv2.connectedComponents(cv2.dilate(marked.view(np.uint8), block(3, 3)))
     labels = labels * marked
-    whole, own = (
-        np.bincount(one[one > 0], weights[one > 0], count)
-        for one, weights in ((labels, excess), (window.inside(labels), window.inside(excess)))
+    core = (slice(rim := window.margin + round(_RIM * window.side), -rim),) * 2
+    whole, own, within = (
+        np.bincount(labels[part].ravel(), np.maximum(excess[part], 0).ravel(), count)
+        for part in (..., (slice(window.margin, -window.margin),) * 2, core)
     )
-    weights = own * (own > whole / 2) / (_WEIGHT * max(window.side / 160, 0.6) ** 2)
+    weights = within * (own > whole / 2) / (_WEIGHT * max(window.side / 160, 0.6) ** 2)
     kept = weights >= (_BESIDE_A_MARK if weights.max() >= 1 else 1)
     return np.asarray(kept[window.inside(labels)])

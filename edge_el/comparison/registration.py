@@ -17,6 +17,7 @@ from edge_el.comparison.shot import (
     Window,
     blurred,
     log_light,
+    median,
     robust_fit,
     to_frame,
 )
@@ -30,6 +31,7 @@ _AS_IT_LIES = 0.2  # the likeness by which such a cell may prefer a wrong turn
 _CELLS_TO_TRY = 24  # with fewer cells than this, several turns are aligned and the best is kept
 _ALIGNED_AT = ((40, 12), (80, 5))  # pixels along a cell, and the most rounds at that size
 _FARTHEST_MOVE = 0.08  # of a cell, from where its neighbours put it
+_STEADY = 0.2  # in the log of the light
 _TRIES = 2
 _FEWEST_ALIGNED = 0.3  # of the cells, to place the others by
 _POOREST_MATCH = 0.5  # ECC's correlation; a dead or shattered cell has less
@@ -182,21 +184,16 @@ def _aligned_cell(cell: Array, cutter: Cutter, quad: Array) -> Array | None:
     window, later = cutter.window, cutter.cut(quad)
     corners = window.corners
     for side, rounds in _ALIGNED_AT:
-        scale = min(side / window.side, 1)
-        size = [round(one * scale) for one in window.size]
-        factor = np.divide(size, window.size)
-        here, there = (((one + 0.5) * factor - 0.5) for one in (window.corners, corners))
-        warp = cv2.getAffineTransform(here[:3].astype(np.float32), there[:3].astype(np.float32))
+        size = [round(one * min(side / window.side, 1)) for one in window.size]
+        factor = np.divide(size, window.size).astype(np.float32)
+        here, there = ((one + 0.5) * factor - 0.5 for one in (window.corners, corners))
+        start = cv2.getAffineTransform(here[:3], there[:3]).astype(np.float32)
+        (coarse, fine), (coarse_later, fine_later) = _bands(cell, size), _bands(later, size)
         stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, rounds, 3e-4)
+        mask = _as_bright_as_before(coarse_later - coarse)
         try:
             match, warp = cv2.findTransformECC(
-                _edges(cell, size),
-                _edges(later, size),
-                warp.astype(np.float32),
-                cv2.MOTION_AFFINE,
-                stop,
-                None,  # type: ignore[call-overload]
-                3,
+                fine, fine_later, start, cv2.MOTION_AFFINE, stop, mask, 3
             )
         except cv2.error:  # it did not converge
             return None
@@ -206,9 +203,16 @@ def _aligned_cell(cell: Array, cutter: Cutter, quad: Array) -> Array | None:
     return to_frame(corners, window, quad) if is_good else None
 
 
-def _edges(cell: Array, size: list[int]) -> Array:
-    """The detail of a cell, clipped so that a new dark area weighs no more than a busbar."""
+def _bands(cell: Array, size: list[int]) -> tuple[Array, Array]:
+    """The log of a cell's light, as a coarse part and as detail that no one mark rules."""
     small = log_light(cv2.resize(cell, size, interpolation=cv2.INTER_AREA))
-    detail = small - blurred(small, 2.5)
+    detail = small - (coarse := blurred(small, 2.5))
     limit = 3 * float(cv2.mean(np.abs(detail))[0])
-    return np.asarray(np.clip(detail, -limit, limit))
+    return coarse, np.clip(detail, -limit, limit)
+
+
+def _as_bright_as_before(change: Array) -> Array:
+    """A mask without new dark areas and dead neighbours, whose edges would pull the fit."""
+    off = np.abs(change - median(change[::2, ::2].ravel(), 0))
+    limit = max(_STEADY, 4 * float(median(off[::2, ::2].ravel(), 0)[0]))
+    return cv2.erode((off < limit).view(np.uint8), np.ones((5, 5), np.uint8))

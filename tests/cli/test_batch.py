@@ -1,5 +1,6 @@
 import os
 import signal
+import threading
 import time
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from modules import CRACKED, module_cells, module_frame
 
 from edge_el import Inspector, read_frame
 from edge_el.cli import batch, main
-from edge_el.cli.batch import inspect_each
+from edge_el.cli.batch import in_order, inspect_each
 
 
 @pytest.fixture(autouse=True)
@@ -66,6 +67,16 @@ def test_a_slow_reader_holds_the_workers_back(inspector, paths, tmp_path):
     time.sleep(1)
     inspected.close()
     assert len(list(tmp_path.iterdir())) <= 1 + 2 * 3
+
+
+def test_without_workers_the_next_file_is_read_while_this_one_is_judged():
+    was_read = [threading.Event() for _ in range(3)]
+
+    def read(number):
+        was_read[number].set()
+        return number
+
+    assert all(in_order(lambda n: n != 1 or was_read[2].wait(30), range(3), 2, read))
 
 
 def test_a_killed_worker_loses_no_file(inspector, paths, capsys):

@@ -1,4 +1,7 @@
+import csv
 import json
+import os
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -104,6 +107,55 @@ def test_files_of_one_name_are_told_apart(tmp_path, monkeypatch, capsys):
         ("x.png", "./a/x.png"),
         ("x.png", "b/x.png"),
     ]
-    main(["inspect", "a", "b", "--cell"])
+    cv2.imwrite("b/x.tif", real_cell())
+    main(["inspect", "a", "b", "--cell", "--overlay", "out", "--report", "r.html"])
     printed = capsys.readouterr().out
     assert " a/x.png" in printed and "ERROR  b/x.png" in printed
+    assert all(f">{name}</a>" in Path("r.html").read_text() for name in ("a/x.png", "b/x.png"))
+    assert sorted(os.listdir("out")) == ["a-x.overlay.png", "b-x.tif.overlay.png"]
+
+
+def test_json_csv_and_report_carry_the_same_facts(folder, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = "Batch 7\nSerial;Current (A);model\nCRACKED;9,1;X-400\nother;1;\n"
+    Path("conditions.csv").write_text(table, "utf-16")
+    info = ["--info", "client==Müller, Inc.", "--info", "conditions.csv"]
+    files = [folder / "cracked.PNG", folder / "black.png"]
+    assert inspect(*files, *info, "--json", "--csv", "r.csv", "--report", "r.html") == 3
+    printed = capsys.readouterr()
+    assert "has no row for" in printed.err and "black.png" in printed.err
+    found = json.loads(printed.out.splitlines()[0])
+    assert found["info"] == {"client": "=Müller, Inc.", "Current (A)": "9,1", "model": "X-400"}
+    row, unjudged = csv.DictReader(Path("r.csv").read_text("utf-8").splitlines())
+    assert (row["client"], row["info_model"]) == ("'=Müller, Inc.", "X-400")
+    assert (unjudged["verdict"], unjudged["rejected_cells"]) == ("error", "")
+    rejected = [cell["name"] for cell in found["cells"] if cell["rejected"]]
+    assert row["rejected_names"].split() == rejected
+    assert float(row["signal_to_noise"]) == found["image_quality"]["signal_to_noise"]
+    assert float(row["histogram_kurtosis"]) == found["histogram"]["kurtosis"]
+    assert int(row["crack_class_a"]) == found["crack_classes"]["A"]
+    page = Path("r.html").read_text("utf-8")
+    assert all(
+        row[key] == found[key] and row[key] in page for key in ("model", "recipe", "version")
+    )
+    assert all(f"<figcaption>{name}: " in page for name in rejected) and "X-400" in page
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--info client", "KEY=VALUE"),
+        ("--info a=1 --info a=2", "two values"),
+        ("--info twice.csv", "line 3"),
+        ("--info none.csv", "no column called file"),
+        ("--info good.csv --csv good.csv", "an input"),
+        ("--csv r --report r", "same file"),
+    ],
+)
+def test_mistakes_in_the_record_stop_before_any_work(tmp_path, monkeypatch, capsys, words, cause):
+    monkeypatch.chdir(tmp_path)
+    tables = {"good": "file,a\nx,1\n", "twice": "file,a\nx,1\nX,2\n", "none": "a,b\n1,2\n"}
+    for name, text in tables.items():
+        Path(f"{name}.csv").write_text(text)
+    assert inspect("x.png", *words.split()) == 2
+    assert cause in capsys.readouterr().err
