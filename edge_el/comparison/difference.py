@@ -90,10 +90,7 @@ def _under_the_earlier_curve(before: Array, after: Array) -> Array:
     rises = np.clip(np.diff(there) / np.diff(here), *_SLOPES) * np.diff(here)
     middle = int(np.argmax([m.sum() for m in members]))
     there = np.cumsum([0, *rises]) - rises[:middle].sum() + there[middle]
-    far = 10 * np.array([np.ptp(there), np.ptp(here)]) / np.ptp(here)
-    there, here = (
-        [one[0] - by, *one, one[-1] + by] for one, by in zip((there, here), far, strict=True)
-    )
+    there, here = (np.r_[x[0] - 30 * np.ptp(x), x, x[-1] + 30 * np.ptp(x)] for x in (there, here))
     return np.array([np.interp(cell, there, here) for cell in after], np.float32)
 
 

@@ -84,7 +84,7 @@ def _areas(pixels: Array, window: Window) -> Array:
     is_large = (
         np.bincount(labels[pixels], minlength=labels.max() + 1) >= _SMALLEST_AREA * pixels.size
     )
-    return np.asarray(is_large[labels] & (labels > 0))
+    return np.asarray(is_large[labels.astype(np.intp, copy=False)] & (labels > 0))
 
 
 def _noise(change: Array, before: Array, window: Window) -> Array:
@@ -109,7 +109,9 @@ def _fine_marks(before: Array, after: Array, noise: Array, window: Window) -> Ar
         *(cv2.morphologyEx(one, cv2.MORPH_BLACKHAT, wide) for one in (change, after))
     )
     depth = np.minimum(valleys - 1.5 * noise, -change)  # noise alone makes valleys too
-    edges = cv2.morphologyEx(before, cv2.MORPH_GRADIENT, block(5, 5))
+    edges = cv2.morphologyEx(
+        before, cv2.MORPH_GRADIENT, block(*[5 if window.side > 110 else 3] * 2)
+    )
     excess = depth / np.sqrt(noise**2 + (_NEAR_EDGES * edges) ** 2 + _FAINTEST**2) - _OUTLINE
     marked = excess > 0
     # Pieces that nearly touch are one mark.
@@ -120,6 +122,6 @@ def _fine_marks(before: Array, after: Array, noise: Array, window: Window) -> Ar
         np.bincount(labels[part].ravel(), np.maximum(excess[part], 0).ravel(), count)
         for part in (..., (slice(window.margin, -window.margin),) * 2, core)
     )
-    weights = within * (own > whole / 2) / (_WEIGHT * max(window.side / 160, 0.6) ** 2)
+    weights = within * (own > whole / 2) / (_WEIGHT * (window.side / 160) ** 1.5)
     kept = weights >= (_BESIDE_A_MARK if weights.max() >= 1 else 1)
     return np.asarray(kept[window.inside(labels)])

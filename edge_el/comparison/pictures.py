@@ -66,7 +66,7 @@ def changes_html(comparison: Comparison, most_cells: int | None = None) -> look.
         return look.Html("")
     later = later_as_earlier(comparison)
     marked = module_views(later.frame, [later.result], flagged=CHANGED).marked
-    page = look.figure([marked], "The later picture, with what has changed")
+    page: str = look.figure([marked], "The later picture, with what has changed")
     page += look.legend(pens_in([later.result], CHANGED))
     if shown := comparison.changed[:most_cells]:
         figures = "".join(_close_ups(comparison, later, cell) for cell in shown)

@@ -59,7 +59,7 @@ class Turn(NamedTuple):
         """Each pair is an axis that runs down and one that runs across."""
         for down, across in axis_pairs:
             array = array.swapaxes(down, across) if self.transposed else array
-            array = np.flip(array, [down] * self.upside_down + [across] * self.left_to_right)
+            array = np.flip(array, (down,) * self.upside_down + (across,) * self.left_to_right)
         return array
 
 

@@ -15,6 +15,7 @@ from edge_el.kinds import kind_of
 from edge_el.result import DEAD_CELL, SCHEMA, Cell, Defect, Result
 
 ChangeVerdict = Literal["unchanged", "changed", "error"]
+_SHOWS_FINE_CRACKS = 100  # pixels along a cell; below it, drawn cracks of contrast 0.2 are missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,8 @@ class Comparison:
             "mirrored"
         ] * turn.mirrored
         notes = [f"The later picture is {' and '.join(how)}."] * bool(how)
+        if (side := self.pair.window.side) < _SHOWS_FINE_CRACKS:
+            notes.append(f"With only {side} px along a cell, fine cracks cannot be seen.")
         if not self.pair.recognised:
             notes.append("The cell has too little texture to check that it is the same one.")
         return notes

@@ -108,7 +108,7 @@ class Cutter:
 def to_frame(points: Array, window: Window, quad: Array) -> Array:
     """Where these (n, 2) pixels of the window around `quad` lie in the frame."""
     matrix = cv2.getPerspectiveTransform(window.corners, quad.astype(np.float32))
-    return cv2.perspectiveTransform(np.array([points], np.float64), matrix)[0]
+    return np.asarray(cv2.perspectiveTransform(np.array([points], np.float64), matrix)[0])
 
 
 def blurred(picture: Array, sigma: float) -> Array:
@@ -134,7 +134,7 @@ def robust_fit(terms: Array, values: Array, smallest: float, rounds: int = 6) ->
         weighted = terms.T / (1 + (misfit / scale) ** 2) ** 2
         factors = np.linalg.lstsq(weighted @ terms, weighted @ values, rcond=1e-7)[0]
         misfit = np.abs(values - terms @ factors).max(axis=1)
-    return factors
+    return np.asarray(factors)
 
 
 def median(values: Array, axis: int) -> Array:

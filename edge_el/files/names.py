@@ -21,7 +21,7 @@ def shown_names(paths: Sequence[str]) -> dict[str, str]:
     namesakes = defaultdict(list)
     for path in paths:
         namesakes[folded(Path(os.path.abspath(path)).stem)].append(path)
-    names = {}
+    names: dict[str, str] = {}
     for same in namesakes.values():
         shared = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in same])
         names |= {path: os.path.relpath(path, shared) for path in same}

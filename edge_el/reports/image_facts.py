@@ -87,7 +87,8 @@ def image_facts(
 def _points_within(corners: NDArray[Any]) -> NDArray[Any]:
     """(n, k, 2) points spread over (n, 4, 2) cells; at random, so that busbars get their share."""
     u, v = np.random.default_rng(0).random((2, max(_SAMPLES // len(corners), 16)))
-    return np.column_stack([(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v]) @ corners
+    weights = np.column_stack([(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v])
+    return np.asarray(weights @ corners)
 
 
 def _named(keys: tuple[str, ...], values: tuple[Any, ...]) -> dict[str, float | None]:

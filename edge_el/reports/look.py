@@ -200,9 +200,11 @@ def _swatch(pen: Pen) -> str:
         None: "M4 9h48",
     }
     dashes = " ".join(f"{2 * length:g}" for length in pen.dashes) or "none"
+    edge = f'<path d="{paths["whole"]}" fill="none" stroke="#fff" stroke-width="4"/>'
     return (
         '<svg width="56" height="18" aria-hidden="true"><path d="M0 0h56v18H0z" fill="#141414"/>'
-        f'<path d="{paths[pen.box]}" fill="none" stroke="{pen.css_colour}" stroke-width="2" '
+        + edge * (pen.box == "whole")
+        + f'<path d="{paths[pen.box]}" fill="none" stroke="{pen.css_colour}" stroke-width="2" '
         f'stroke-linecap="round" stroke-dasharray="{dashes}"/></svg>'
     )
 

@@ -96,7 +96,9 @@ def stroke(picture: Picture, points: Picture, closed: bool, pen: Pen, width: int
         ]
     else:
         pieces = _dashed(path, np.multiply(pen.dashes, width)) if pen.dashes else [path]
-    if width > 1 and not pen.box:
+    if pen.box == "whole":  # in grey, red alone is lost on a dark cell
+        _lines(picture, pieces, WHITE, width + 2)
+    elif width > 1 and not pen.box:
         _lines(picture, [path], BLACK, width + 1)
     _lines(picture, pieces, pen.colour, width)
 

@@ -47,7 +47,7 @@ def module_views(
     plain = cv2.copyMakeBorder(small, _MARGIN, 0, _MARGIN, 0, cv2.BORDER_CONSTANT, value=BLACK)
 
     def place(points: Any) -> Picture:
-        return (np.asarray(points, np.float64) - (left, top)) * scale + _MARGIN
+        return np.asarray(np.subtract(points, (left, top)) * scale + _MARGIN)
 
     for result in results:
         _name_rows_and_columns(plain, result.cells, place)
@@ -89,7 +89,7 @@ def close_up(frame: Frame, cell: Cell, side: int = 320) -> Views:
     marked = plain.copy()
 
     def place(points: Any) -> Picture:
-        return cv2.perspectiveTransform(np.array([points], np.float64), matrix)[0]
+        return np.asarray(cv2.perspectiveTransform(np.array([points], np.float64), matrix)[0])
 
     _draw_cell(marked, cell, place, None)
     return Views(plain, marked)
@@ -119,7 +119,7 @@ def _viewable(pixels: Picture, whole: Picture, frame: Frame) -> Picture:
 def _draw_cell(picture: Picture, cell: Cell, place: _Place, box: Pen | None) -> None:
     corners = place(cell.corners)
     width = float(np.linalg.norm(corners[1] - corners[0]))
-    inwards = min(width / 16, 4) * np.sign(corners.mean(axis=0) - corners)
+    inwards = min(width / 12, 5) * np.sign(corners.mean(axis=0) - corners)
     if box:  # on the shared border, it would seem to mark the neighbours too
         stroke(picture, corners + inwards, True, box, 2 if width < 100 else 3)
     for defect in cell.defects:

@@ -134,13 +134,13 @@ def test_another_grid_or_an_unfit_picture_is_an_error(before):
 
 
 def test_a_lone_cell_is_known_by_its_grain():
-    def lone(index, change=np.array):
+    def lone(module, change=np.array):
         box = np.array([[[(0, 0), (300, 0), (300, 300), (0, 300)]]], float)
-        return shot(change(module_cells(2)[index]).astype(np.uint8), box)
+        return shot(change(module_cells(module)[0]).astype(np.uint8), box)
 
-    assert compare(lone(0), lone(0, np.rot90)).verdict == "unchanged"
-    assert compare(lone(0), lone(0, cracked)).verdict == "changed"
-    assert compare(lone(0), lone(1)).verdict == "error"
+    assert compare(lone(2), lone(2, np.rot90)).verdict == "unchanged"
+    assert compare(lone(2), lone(2, cracked)).verdict == "changed"
+    assert compare(lone(2), lone(5)).verdict == "error"
 
 
 def test_modules_of_one_frame_find_their_partners(before):
