@@ -91,6 +91,8 @@ def run(args: argparse.Namespace) -> int:
     if args.repeat and inspector.config.mode != "el":
         raise ConfigError("--repeat simulates EL frames only; give several pictures of each part")
     key = None if args.sweep is None else sweep_key(args.sweep, inspector)
+    if args.report and inspector.config.mode == "el":  # a page always has its curves
+        key = key or sweep_key("max_score", inspector)
     truths, warnings = _truths(args, inspector)
     inputs = [truth.path for truth in truths]
     prepare_output("--report", args.report, [*inputs, *filter(None, (args.labels, args.config))])

@@ -18,27 +18,49 @@ from edge_el.qualification.truth import Truth
 # The headings of each column. Of several, the earliest here counts.
 _PICTURE = (
     *("image", "path", "file", "filename", "file_name", "image_file", "image_path", "image_name"),
-    *("picture", "frame", "photo", "source", "folder"),
+    *("picture", "frame", "photo", "source", "folder", "name"),
 )
-_PART = ("part", "part_id", "serial", "serial_number", "serial_no", "sn", "module_id", "id", "name")
+_PART = (
+    "part",
+    "part_id",
+    "serial",
+    "serial_number",
+    "serial_no",
+    "sn",
+    "module_id",
+    "module",
+    "id",
+)
 _YES_IS_BAD = ("defective", "is_defective", "bad", "is_bad", "nok", "reject", "rejected", "fail")
 _YES_IS_GOOD = ("good", "is_good", "ok", "pass", "passed")
 _TRUTH = (
-    *("truth", "ground_truth", "expected", "actual", "label", *_YES_IS_BAD, *_YES_IS_GOOD),
+    *(
+        "truth",
+        "ground_truth",
+        "expected",
+        "actual",
+        "review",
+        "label",
+        *_YES_IS_BAD,
+        *_YES_IS_GOOD,
+    ),
     *("good_bad", "ok_nok", "pass_fail", "class", "verdict", "result", "status"),
 )
 _CELLS = ("bad_cells", "defective_cells", "bad_cell", "cells", "cell")
 _KINDS = ("kinds", "kind", "defects", "defect", "defect_kind", "defect_type")
 _GRADE = ("true_grade", "expected_grade", "grade")
 _LOT = ("lot", "batch", "group")
+# A table that edge-el wrote may have a truth added. Its own answers are not that truth.
+_OF_AN_EXPORT = {"reasons", "recipe"}
+_NOT_TRUTH_IN_AN_EXPORT = ("verdict", "grade", "defective_cells", "module", "id")
 
 _GOOD = ("good", "ok", "pass", "passed", "sound", "accept", "accepted", "io", "i_o", "gut")
 _BAD = (
     *("bad", "nok", "not_ok", "ng", "fail", "failed", "defective", "defect", "faulty", "cracked"),
     *("reject", "rejected", "scrap", "nio", "n_i_o", "schlecht"),
 )
-_YES = ("yes", "y", "true", "1", "1_0", "1_00", "x", "ja", "wahr")
-_NO = ("no", "n", "false", "0", "0_0", "0_00", "nein", "falsch")
+_YES = ("yes", "y", "true", "1", "x", "ja", "wahr")
+_NO = ("no", "n", "false", "0", "nein", "falsch")
 _NOTHING = ("", "none", "n_a", "na", "nan", "null", "no_defect", *_NO, *_GOOD)
 _KIND_KEYS = {
     column_key(name): kind.key
@@ -71,7 +93,7 @@ def read_labels(
     if left := set(map(os.path.realpath, pool)) - {one.picture[0] for one in truths}:
         warnings.append(f"Left out for want of a row in {path}: {len(left)}, such as {min(left)}.")
     first = table.rows[0]
-    if _heading(first, _TRUTH) == "label" and column_key(_field(first, _TRUTH)) in _YES + _NO:
+    if _heading(first, _TRUTH) == "label" and _word(_field(first, _TRUTH)) in _YES + _NO:
         warnings.append("In the column label, 1 was taken for bad and 0 for good, as in training.")
     return truths, warnings
 
@@ -86,8 +108,10 @@ def _truths(row: Row, pictures: _Pictures, in_folders: Mapping[str, bool]) -> li
         bad = in_folders[real]
     elif grade:
         bad = column_key(grade) in _BAD
-    elif cells or kinds or not (_heading(row, _TRUTH) or _heading(row, _GRADE) or in_folders):
-        bad = bool(cells or kinds)
+    elif cells or kinds:
+        bad = True
+    elif _heading(row, _CELLS + _KINDS) and not (_heading(row, _TRUTH + _GRADE) or in_folders):
+        bad = False  # the table lists defects alone, and here is none
     else:
         raise row.error(f"{row['image']} has no truth; write good or bad, or delete the row")
     # The pictures in a folder that one row names are of one part.
@@ -100,7 +124,7 @@ def _truths(row: Row, pictures: _Pictures, in_folders: Mapping[str, bool]) -> li
 
 def _is_bad(row: Row) -> bool:
     heading, text = _heading(row, _TRUTH), _field(row, _TRUTH)
-    word = "" if text.startswith(("-", "\N{MINUS SIGN}", "(")) else column_key(text)
+    word = _word(text)
     if word in _GOOD or word in _BAD or word in _KIND_KEYS:
         return word not in _GOOD
     if word not in _YES + _NO:
@@ -111,6 +135,14 @@ def _is_bad(row: Row) -> bool:
             "defective or good"
         )
     return (word in _YES) != (heading in _YES_IS_GOOD)
+
+
+def _word(text: str) -> str:
+    """One spelling for "Not OK" and "not-ok", or for "1" and "1,00"."""
+    try:
+        return f"{float(text.replace(',', '.')):g}"
+    except ValueError:
+        return column_key(text)
 
 
 def _cell_names(row: Row) -> tuple[str, ...]:
@@ -132,7 +164,9 @@ def _kinds(text: str) -> tuple[str, ...]:
 
 
 def _heading(row: Row, headings: Sequence[str]) -> str:
-    return next((heading for heading in headings if heading in row.table.headings), "")
+    own = set(row.table.headings)
+    own.difference_update(_NOT_TRUTH_IN_AN_EXPORT if own >= _OF_AN_EXPORT else ())
+    return next((heading for heading in headings if heading in own), "")
 
 
 def _field(row: Row, headings: Sequence[str]) -> str:

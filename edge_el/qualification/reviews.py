@@ -52,10 +52,12 @@ def _truth(record: Record, config: StationConfig) -> Truth:
     review = record["review"]
     bad = review["verdict"] != "pass"
     marks = [mark for mark in review["cells"] if bad and mark["mark"] != SOUND]
+    # Without a trigger the id is the file's name, which a camera may give to every part.
+    is_a_name = record["part_id"] in (record.get("path"), record["source"])
     return Truth(
         record["picture"],
         bad,
-        part=record["part_id"] or "",
+        part="" if is_a_name else record["part_id"] or "",
         cells=tuple(place_name(mark["row"], mark["col"]) for mark in marks),
         kinds=tuple(dict.fromkeys(mark["mark"] for mark in marks)),
         product=record["product"] if record.get("product") in config.products else "",

@@ -95,16 +95,15 @@ def _judges(bench: Bench, trials: Sequence[Trial]) -> list[Figures]:
 
 
 def _margin(bench: Bench, parts: Sequence[Part], count: int | None, each: Each) -> Figures | None:
-    """Of the parts that were judged rightly, good and bad in turn, those nearest to a limit."""
+    """Of parts that were judged rightly: half good, half bad, and the nearest to a limit first."""
     if bench.inspector.config.mode != "el":
         return None
     right = [part.worst for part in parts if part.counts and not part.worst.is_mistake]
     right.sort(key=lambda trial: abs(1 - trial.readings[0].share) if trial.readings else 1e9)
-    sides = ([trial for trial in right if trial.truth.bad == bad] for bad in (False, True))
-    ranked = sorted((pair for side in sides for pair in enumerate(side)), key=lambda pair: pair[0])
-    chosen = [
-        trial for _, trial in ranked[: min(2 + len(parts) // 50, 20) if count is None else count]
-    ]
+    good, bad = ([trial for trial in right if trial.truth.bad == side] for side in (False, True))
+    count = min(2 + len(parts) // 50, 20) if count is None else count
+    of_the_good = min(len(good), max((count + 1) // 2, count - len(bad)))
+    chosen = _spread(good, of_the_good) + _spread(bad, min(len(bad), count - of_the_good))
     if not chosen:
         return None
     answers = each(lambda job: bench.margin(*job), list(product(chosen, STEPS)), "Margin")
@@ -113,6 +112,12 @@ def _margin(bench: Bench, parts: Sequence[Part], count: int | None, each: Each) 
         row[stress] = answer
     margin: Figures = {"simulated": True, "parts": rows}
     for stress in STEPS:
-        first = min(rows, key=lambda row: row[stress]["holds_to"])
+        ranked = sorted(rows, key=lambda row: row[stress]["holds_to"])
+        first, middle = ranked[0], ranked[len(ranked) // 2]
         margin[stress] = {"part": first["part"], "from": first["from"], **first[stress]}
+        margin[stress]["half_hold_to"] = middle[stress]["holds_to"]
     return margin
+
+
+def _spread(trials: Sequence[Trial], count: int) -> list[Trial]:
+    return [trials[step * len(trials) // count] for step in range(count)]

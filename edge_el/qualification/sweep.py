@@ -48,10 +48,18 @@ def sweep(
     shown = {*limits[:: len(limits) // _MAX_POINTS + 1], *limits[-1:]}
     if limits and present is not None and sign * present > limits[-1]:
         shown.add(sign * present)  # the curves are flat up to there
+    steps = np.unique(values[np.isfinite(values)])
+    curve = [point(limit, values <= limit) for limit in sorted(shown)]
+    for one, place in zip(curve, np.searchsorted(steps, sorted(shown), "right"), strict=True):
+        # The rates are the same from the nearest part's value on one side to that on the other.
+        ends = [
+            sign * float(steps[at]) if 0 <= at < len(steps) else None for at in (place - 1, place)
+        ]
+        one["same_between"] = ends[::sign]
     figures: dict[str, Any] = {
         "key": key,
         "present": present,
-        "curve": [point(limit, values <= limit) for limit in sorted(shown)[::sign]],
+        "curve": curve[::sign],
         "suggested": None,
         "cross_validated": None,
     }

@@ -89,8 +89,8 @@ class Bench:
         )
         if self.illustrate and trial.is_mistake:
             nearest = [name for reading in trial.readings for name in reading.cells]
-            names = dict.fromkeys([*truth.cells, *nearest, *answer.rejected])
-            trial.illustrations.extend(illustrations(frame, deciding, list(names)))
+            others = [*nearest, *answer.rejected]
+            trial.illustrations.extend(illustrations(frame, deciding, truth.cells, others))
         return trial
 
     def margin(self, trial: Trial, stress: str) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from edge_el.files.text import printable
@@ -82,9 +82,13 @@ def why(picture: Figures) -> str:
     """Which limits stopped a good part, or how near a bad one came to being stopped."""
     if picture["verdict"] != "pass":
         return "; ".join(map(_reading, picture["broken_limits"])) or str(picture["summary"])
-    if (nearest := picture["nearest_limit"]) and nearest["share"] > 0:
-        return f"nearest, at {nearest['share']:.0%} of the way: {_reading(nearest)}"
-    return "it came near no limit"
+    nearest, words = picture["nearest_limit"], "It came near no limit."
+    if nearest and nearest["share"] > 0:
+        words = f"It came {int(100 * nearest['share'])} % of the way to {_reading(nearest)}."
+    if scores := {name: score for name, score in picture["named_cells"].items() if score}:
+        best = max(scores, key=scores.__getitem__)
+        words += f" Of its bad cells, {best} scored most: {scores[best]:.3g}."
+    return words
 
 
 def percent(share: float | None) -> str:
@@ -163,24 +167,30 @@ def _repeatability(agreement: Figures, simulated: bool) -> Section:
 
 
 def _margin(margin: Figures) -> Section:
-    words = {
-        "darker": lambda step: f"{step:.0%} darker",
-        "noisier": lambda step: f"{step:.0%} more noise",
-        "blurred": lambda step: f"{step:g} px of blur",
+    words: dict[str, tuple[str, Callable[[float], str]]] = {
+        "darker": ("Less light", percent),
+        "noisier": ("Added noise", percent),
+        "blurred": ("Blur", "{:g} px".format),
     }
-    table = [["Verdicts hold up to", "The first changes at", ""]]
-    lines = [f"Tried on the {_several(len(margin['parts']), 'part')} nearest to a limit."]
-    for stress, say in words.items():
-        one = margin[stress]
-        held = say(one["holds_to"]) if one["holds_to"] else "less than the first step"
-        table.append([held, "no step that was tried", ""])
-        if one["changes_at"]:
-            table[-1][1:] = say(one["changes_at"]), f"{one['part']}, {one['from']} to {one['to']}"
-        lines += [
-            f"At {say(part[stress]['changes_at'])}, the bad part {part['part']} would PASS."
-            for part in margin["parts"]
-            if part[stress]["to"] == "pass"
+    table = [["", "All verdicts hold up to", "Half hold up to", "The first to change"]]
+    tried = _several(len(margin["parts"]), "part")
+    lines = [f"Tried on {tried}, from the nearest to a limit on; --margin N tries more."]
+    for stress, (title, say) in words.items():
+        first = margin[stress]
+        held = [
+            say(first[key]) if first[key] else "no step" for key in ("holds_to", "half_hold_to")
         ]
+        change = "none, at any step"
+        if first["changes_at"]:
+            change = f"{first['from']} to {first['to']} at {say(first['changes_at'])}"
+        table.append([title, *held, change])
+        passing = [part for part in margin["parts"] if part[stress]["to"] == "pass"]
+        if passing:
+            step, name = min((part[stress]["changes_at"], part["part"]) for part in passing)
+            lines.append(
+                f"{title}: {_several(len(passing), 'bad part')} would PASS, "
+                f"from {say(step)} on ({name})."
+            )
     return Section("Margin, simulated", lines, table)
 
 

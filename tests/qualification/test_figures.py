@@ -98,6 +98,7 @@ def test_a_sweep_finds_the_gap():
 def test_a_floor_is_swept_from_the_other_side():
     found = sweep("recipe.cell.min_brightness", scored([-0.9, -0.8], [-0.4, -0.3]), None, {}, False)
     assert found["suggested"]["limit"] == 0.6
+    assert [point["same_between"] for point in found["curve"]][1:3] == [[0.3, 0.4], [0.4, 0.8]]
     limits = [point["limit"] for point in found["curve"]]
     assert limits == sorted(limits) and limits[0] >= 0 and limits[-1] <= 1
 

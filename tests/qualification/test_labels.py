@@ -32,6 +32,8 @@ def read(tmp_path):
         "Serial\tDefective\nA\tno\nB\tYES\n",
         "path,good\nC:\\EL\\a.png,1\nC:\\EL\\b.png,0\n",
         "image,verdict,truth\na.png,fail,pass\nb.png,pass,fail\n",
+        "source,module,verdict,reasons,defective_cells,recipe,truth\na,0,fail,,3,r,ok\n"
+        "b,0,pass,,0,r,ng",
         "image,grade\na,A\nb,Scrap\n",
         "image,bad cells\na,\nb,C4\n",
         "image,defect\na,none\nb,crack\n",
@@ -85,6 +87,7 @@ def test_guesses_and_gaps_are_told(read, tmp_path):
         ("image,truth\ntwin.png,bad\n", "write its folder too"),
         ("image,truth\nel/z/a.png,bad\nlost.png,bad\n", "there is no picture"),
         ("image,truth\na,good\nel/a.png,bad\n", "both good and bad"),
+        ("source,verdict,grade,reasons,recipe\na,pass,A,,r\n", "a has no truth"),
         ("image,remark\na,good\n", "no column called truth"),
     ],
 )
