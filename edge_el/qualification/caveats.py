@@ -26,7 +26,7 @@ def caveats(parts: Sequence[Part], configs: Sequence[InspectionConfig]) -> Itera
     owners = defaultdict(list)
     for part in parts:
         for digest in {trial.digest for trial in part.trials} - {""}:
-            owners[digest].append(part.worst.truth.name)
+            owners[digest, part.worst.truth.module].append(part.worst.truth.name)
     yield from _about(
         [name for names in owners.values() for name in names[1:]],
         "The same picture as another part's, so the intervals are too narrow",

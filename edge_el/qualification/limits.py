@@ -77,7 +77,10 @@ def passes_from(
     """
     if result.verdict == "error" or any(one.key != key for one in result.broken_limits):
         return math.inf
-    worst = _worst(result, with_limits(recipe, {key: 0}), model_limits).get(key)
+    try:
+        worst = _worst(result, with_limits(recipe, {key: 0}), model_limits).get(key)
+    except ValueError as error:  # nothing was measured for it
+        raise ConfigError(f"--sweep: {error}") from None
     return sign_of(key) * worst[0] if worst else -math.inf
 
 

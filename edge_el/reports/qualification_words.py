@@ -129,13 +129,13 @@ def _sweep(sweep: Figures) -> Section:
     if not best:
         lines = ["A suggestion needs at least two good and two bad parts."]
     else:
+        held_out = " and ".join(
+            f"{_count(checked[name])} {words.lower()} ({_interval(checked[name])})"
+            for name, (words, _) in _RATES.items()
+        )
         lines = [
-            f"The best value on these parts is {best['limit']}. Cross-validated in "
-            f"{checked['folds']} folds, a value chosen in that way gives:",
-            *(
-                f"{words.lower()} {_count(checked[name])} ({_interval(checked[name])})"
-                for name, (words, _) in _RATES.items()
-            ),
+            f"The best value on these parts is {best['limit']}.",
+            f"Cross-validated in {checked['folds']} folds, a value so chosen gives {held_out}.",
             f"Suggested: {key}: {best['limit']}. Then qualify again, on other parts."
             if checked["beats_present"]
             else "That is no better than today, so the suggestion is to keep the limit as it is.",
