@@ -6,7 +6,6 @@ from collections import Counter
 
 from edge_el.archive.reader import Archive
 from edge_el.archive.records import SOUND, Record, Search
-from edge_el.archive.stored_result import place_name
 from edge_el.config.station import StationConfig
 from edge_el.errors import ConfigError
 from edge_el.qualification.truth import Truth
@@ -58,7 +57,7 @@ def _truth(record: Record, config: StationConfig) -> Truth:
         record["picture"],
         bad,
         part="" if is_a_name else record["part_id"] or "",
-        cells=tuple(place_name(mark["row"], mark["col"]) for mark in marks),
+        cells=tuple(mark["name"] for mark in marks),
         kinds=tuple(dict.fromkeys(mark["mark"] for mark in marks)),
         product=record["product"] if record.get("product") in config.products else "",
         module=record["module"] if record["modules"] > 1 else None,
