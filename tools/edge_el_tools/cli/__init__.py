@@ -10,6 +10,7 @@ _COMMANDS = {
     "train": "train a cell classifier",
     "train electrical": "train the estimator of series resistance and power",
     "train thermal": "train and compare thermal anomaly classifiers",
+    "pairs": "turn pictures before and after damage into labelled cells with masks",
     "build": "make a model from its public inputs: train, convert, fit and measure",
     "convert": "turn a checkpoint or a float ONNX model into a bundle for the board",
     "evaluate": "measure a cell classifier through the runtime's own path",

@@ -34,7 +34,7 @@ def shot_of(path: Path, inspector: FullInspector) -> Shot:
     if others or not first.cells:
         cause = "it shows several modules" if others else "; ".join(first.reasons)
         raise DataError(f"{path}: {cause}")
-    return Shot(frame, first, inspector.config.imaging.gamma)
+    return Shot(frame, first, inspector.config)
 
 
 def cells_of_series(
