@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from edge_el_tools.evaluation.cells import evaluate  # onnx is slow to import
+    from edge_el_tools.evaluation.cells import evaluate  # slow to import
     from edge_el_tools.evaluation.cells.summary import summary
     from edge_el_tools.evaluation.cells.teach_figures import bad_example_figures, teach_figures
 

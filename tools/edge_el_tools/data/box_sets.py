@@ -38,9 +38,16 @@ def boxes_in(root: Path, pictures: Sequence[Path]) -> Boxes | None:
         if path.is_file() and not any(map(is_ignored, path.relative_to(folder).parts)):
             files[path.suffix.lower()].append(path)
     finder = _Finder(pictures)
-    for named in (_coco(files[".json"], finder), _voc(files[".xml"], finder)):
-        if boxes := dict(named):
-            return boxes
+    if boxes := dict(_coco(files[".json"], finder)):
+        return boxes
+    if boxes := dict(_voc(files[".xml"], finder)):
+        # Labelling tools save nothing for a picture without boxes, nor for one that nobody saw.
+        if bare := [path for path in pictures if path not in boxes]:
+            raise DataError(
+                f"{bare[0]} and {len(bare) - 1} more have no VOC file; if they are sound, move "
+                "them into a folder called good, and the others into one called defective"
+            )
+        return boxes
     if boxes := dict(_yolo(files, finder)):
         return {path: boxes.get(path, []) for path in pictures}  # YOLO needs no file for none
     return None

@@ -79,7 +79,7 @@ def set_name(data: str) -> str:
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--data", metavar="elpv|DIR|CSV", help="the labelled cells (default: the model's own)")
+    add("--data", metavar="elpv|DIR|FILE", help="the labelled cells (default: the model's own)")
     add("--more-data", action="append", metavar="elpv|DIR|CSV", help="a further set; repeatable")
     add("--split", metavar="NAME", help="by_module, or a column of --splits-file")
     add("--splits-file", metavar="CSV", help="a table with train, val or test for each image")

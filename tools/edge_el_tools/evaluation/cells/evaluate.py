@@ -7,12 +7,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from edge_el.inference.bundle import ONNX_FILE, TFLITE_FILE, Bundle, write_bundle
+from edge_el.inference.bundle import ONNX_FILE, TFLITE_FILE, Bundle
 from edge_el.inference.cell_model import CellModel, CellOutputs, CellStreams
 from edge_el.inference.onnx_engine import OnnxEngine
-from edge_el_tools.conversion.card import model_card
+from edge_el_tools.conversion.card import with_about
 from edge_el_tools.conversion.comparison import compare, cpu_engine
-from edge_el_tools.conversion.parent import load_parent
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.cell_source import CellPixels
 from edge_el_tools.evaluation.cell_metrics import accuracy
@@ -54,6 +53,8 @@ def _config_keys(model: CellModel, backend: str) -> dict[str, str]:
 
 def file_figures(model: CellModel, parent: Path, cells: Sequence[LabelledCell]) -> dict[str, Any]:
     """Every file of the bundle against the float model, and the two engines against each other."""
+    from edge_el_tools.conversion.parent import load_parent  # only this needs onnx
+
     settings, truth = model.settings, [cell.defective for cell in cells]
     graph = load_parent(parent, settings.input_form).graph
     if graph.shapes[graph.input][-1] != settings.size:
@@ -78,9 +79,5 @@ def file_figures(model: CellModel, parent: Path, cells: Sequence[LabelledCell]) 
 
 
 def record(bundle: Bundle, side: str, figures: dict[str, Any]) -> None:
-    """The checksum stays as it is, since figures decide nothing."""
     kept = bundle.about.get("figures", {})
-    about = {**bundle.about, "figures": {**kept, side: {**kept.get(side, {}), **figures}}}
-    files = {name: bundle.read(name) for name in bundle.files}
-    card = model_card(bundle.folder.resolve().name, bundle.settings, about)
-    write_bundle(bundle.folder, bundle.task, files, bundle.settings, about, card, bundle.format)
+    with_about(bundle, figures={**kept, side: {**kept.get(side, {}), **figures}})
