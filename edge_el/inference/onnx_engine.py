@@ -52,10 +52,6 @@ class OnnxEngine:
         return list(self._session.run(None, dict(zip(self._input_names, inputs, strict=True))))
 
 
-def has_gpu() -> bool:
-    return not {_TENSORRT, _CUDA}.isdisjoint(onnxruntime.get_available_providers())
-
-
 def open_onnx(bundle: Bundle) -> OnnxEngine:
     available = onnxruntime.get_available_providers()
     for provider in (_TENSORRT, _CUDA):
@@ -63,6 +59,8 @@ def open_onnx(bundle: Bundle) -> OnnxEngine:
         name = TENSORRT_FILE if provider == _TENSORRT else ONNX_FILE
         if provider not in available or name not in bundle.files:
             continue
+        if not (bundle.folder / name).exists() and provider == _TENSORRT:
+            continue  # the earlier models ship without it
         model = bundle.read(name)
         try:
             options = _tensorrt_options(bundle) if provider == _TENSORRT else {}

@@ -18,7 +18,7 @@ class Start(Section):
     model: str
     """A shipped model, or a bundle's folder."""
     sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
-    """Of its model.onnx, so that the name cannot come to mean other weights."""
+    """Of its model.onnx, which also picks among the versions of a shipped model."""
 
 
 class Training(Section):

@@ -18,7 +18,7 @@ FOLDER = "scdd"
 # Real cells of the four labs. Copies from ELPV, and mirrored or generated ones, have other names.
 _REAL_CELL = re.compile(r"(?P<module>(?P<lab>ARTS|CFVS|CSIR|SDLE)_\d+)_r\d+_c\d+(_rf)?\.png")
 _NOT_CELL = (1, 2, 3, 5, 7, 21, 24, 29)  # gaps, the border, padding and the frame
-_CELL_SIDES = range(60, 341)  # pixels; anything else is a mask whose gaps were not drawn
+_CELL_SIDES = range(60, 400)  # pixels; anything else is a mask whose gaps were not drawn
 
 
 def prepared_table(data: Path) -> Path | None:

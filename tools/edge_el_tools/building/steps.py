@@ -16,12 +16,13 @@ from edge_el.inference.bundle import (
     MAX_MANIFEST_BYTES,
     ONNX_FILE,
     Bundle,
+    earlier_versions,
     load_bundle,
     read_versioned_json,
     replace_file,
 )
 from edge_el.inference.cell_model import TASK, CellModel
-from edge_el_tools.building.build_file import BuildFile
+from edge_el_tools.building.build_file import BuildFile, Start
 from edge_el_tools.building.public_sets import input_hashes, prepared
 from edge_el_tools.conversion.card import rounded_figures, with_about
 from edge_el_tools.conversion.convert import Margin, convert
@@ -38,11 +39,13 @@ _PROGRESS, _PROGRESS_FORMAT = "build.json", 1
 def build_model(file: Path, data: Path, work: Path) -> Bundle:
     """Everything is written into `work`, and the bundle into a folder there, named as `file`."""
     build = read_config(file, BuildFile)
-    inputs = input_hashes(build.sets, data) | _starting_weights(build)
+    inputs, start = input_hashes(build.sets, data), "auto"
+    if build.start:
+        start = _starting_model(build.start)
+        inputs[f"{build.start.model}/{ONNX_FILE}"] = build.start.sha256
     progress = _Progress(work, {"file": build.model_dump(mode="json"), "inputs": inputs})
     out = work / file.stem
     first, *more = (prepared(name, build, data, work / "sets") for name in build.sets)
-    start = build.start.model if build.start else "auto"
     recipe = TrainingRecipe(first, more_data=tuple(more), start=start, **dict(build.training))
     if progress.begin("train"):
         train(recipe, work / "run")
@@ -51,18 +54,15 @@ def build_model(file: Path, data: Path, work: Path) -> Bundle:
         source = CellSource.of(asdict(recipe))
         convert(load_parent(work / "run"), source, out, Margin(), build.tensorrt)
         progress.finish("convert")
-    bundle = load_bundle(out, TASK)
-    figures = {**bundle.about["figures"], "tests": _measured(out, build, data, work / "sets")}
-    return with_about(bundle, figures=figures, build=progress.record)
+    tests = _measured(out, build, data, work / "sets")
+    return with_about(load_bundle(out, TASK), tests=tests, build=progress.record)
 
 
-def _starting_weights(build: BuildFile) -> dict[str, str]:
-    if not build.start:
-        return {}
-    bundle = load_bundle(build.start.model, TASK)
-    if (found := bundle.files.get(ONNX_FILE)) != build.start.sha256:
-        raise bundle.error(f"its {ONNX_FILE} has the SHA-256 {found}, not that of start.sha256")
-    return {f"{bundle.folder.name}/{ONNX_FILE}": found}
+def _starting_model(start: Start) -> str:
+    for name in (start.model, *earlier_versions(start.model)):
+        if load_bundle(name, TASK).files.get(ONNX_FILE) == start.sha256:
+            return name
+    raise ConfigError(f"start.sha256 is not that of {start.model}'s {ONNX_FILE}; see its manifest")
 
 
 def _measured(out: Path, build: BuildFile, data: Path, sets: Path) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from edge_el.inference.bundle import Bundle, write_bundle
@@ -21,7 +21,20 @@ Trained on the images and masks of SCDD (Pratt, Mattheus and Klein, Systems and 
 5:200048, 2023), as extended by Hanifi et al. (arXiv:2511.09604). Its authors invite use with
 citation but name no licence, so these weights are for **non-commercial use** only.
 """,
+    "load-series": """\
+Trained on modules 691 and 404 (rows A to C) of the University of Central Florida's load series,
+with masks worked out from the pictures before and after. Its repository carries the standard
+BSD-3-Clause text, which neither names nor excludes the pictures.
+""",
+    "real-cells": "Trained on the public frames below, whose cells are model-labelled.\n",
+    "simulated-cells": "Trained on simulated cells, some with the grain of real wafers.\n",
 }
+_TESTS = """\
+The AUC of the network alone, on modules that it has never seen. The noise and the small cells are
+simulated. `load-series` is module 699 just after every other cell was struck; its rig and cell type
+were trained on. ELPV's images and labels are by Buerhop-Lutz, Deitsch et al. (ZAE Bayern), and
+SCDD's by Pratt, Mattheus and Klein, as extended by Hanifi et al.
+"""
 _MAPS = f"The same pass maps these kinds: {', '.join(MAP_KINDS)}.\n"
 _LICENCES = {
     True: "Licence: {licence}. **Commercial use is allowed.** It was made from these inputs alone:",
@@ -36,29 +49,61 @@ Its figures hold for cells like those it was measured on: measure it on yours wi
 
 
 def model_card(name: str, settings: Mapping[str, Any], about: Mapping[str, Any]) -> str:
-    training = about.get("training", {})
-    architecture = training.get("architecture", "network")
-    maps = settings.get("outputs") == "maps"
+    architecture = about.get("training", {}).get("architecture", "network")
+    limits = settings.get("decision") or settings
     parts = [
         f"# {name}\n",
         f"An int8 {architecture} that gives the probability of a defect in one EL image of a solar "
         f"cell.\nIts input is `{settings['input_form']}` at {settings['size']} px. A cell is "
-        f"called defective from {settings['threshold']},\nand fails its module above "
-        f"{settings['reject_score']}. Both were chosen on the val cells.\n" + _MAPS * maps,
+        f"called defective from {limits['threshold']},\nand fails its module above "
+        f"{limits.get('reject_score', limits['threshold'])}. Both were chosen on the val cells.\n"
+        + _MAPS
+        * (settings.get("outputs") == "maps"),
     ]
     for data in (str(about.get("data")), *about.get("more_data", ())):
         terms = _TERMS.get(data.lower())
         parts.append(terms.format(**about) if terms else f"Calibrated and checked on `{data}`.\n")
     if "inputs" in about:
-        parts += [_LICENCES[about.get("commercial_use")].format(**about) + "\n", _inputs(about)]
+        parts.append(_LICENCES[about.get("commercial_use")].format(**about) + "\n")
+        inputs = [(one["name"], one["licence"] or "not recorded") for one in about["inputs"]]
+        parts.append(_table(("Input", "Licence"), inputs))
+    parts += ["## Figures\n", *_figures(about), _LIMITS]
+    return "\n".join([*parts, *(_origin(name, about["build"]) if "build" in about else ())])
+
+
+def _figures(about: Mapping[str, Any]) -> Iterator[str]:
+    if tests := about.get("tests"):
+        yield _TESTS
+        changes = next(iter(tests.values()))["auc"]
+        yield _table(
+            ("Test cells", *changes),
+            [
+                (f"{name} ({one['cells']})", *(f"{auc:.3f}" for auc in one["auc"].values()))
+                for name, one in tests.items()
+            ],
+        )
     rows = [
-        f"| {side}{of} ({one['cells']}) | {file} | {found['accuracy']:.1%} | {found['auc']:.3f} |\n"
+        (f"{side}{of} ({one['cells']})", file, f"{found['accuracy']:.1%}", f"{found['auc']:.3f}")
         for side, figures in about.get("figures", {}).items()
         for of, one in [("", figures), *((f", {n}", f) for n, f in figures.get("more", {}).items())]
         for file, found in (one.get("files") or {"int8": one["kinds"]["all"]}).items()
     ]
-    parts.append("| Cells | File | Accuracy | AUC |\n|---|---|---|---|\n" + "".join(rows))
-    return "\n".join([*parts, _LIMITS])
+    yield _table(("Cells", "File", "Accuracy", "AUC"), rows)
+
+
+def _origin(name: str, build: Mapping[str, Any]) -> Iterator[str]:
+    steps = ", ".join(f"{step} at {' and '.join(at)}" for step, at in build["commits"].items())
+    yield "## How it was made\n"
+    yield (
+        f"By `edge-el-tools build {name}`, with the seed {build['file']['training']['seed']}.\n"
+        f"Commits: {steps}. The manifest holds the whole build file.\n"
+    )
+    yield _table(("Input", "SHA-256"), [(one, f"`{sha}`") for one, sha in build["inputs"].items()])
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |\n" for row in (headings, *rows)]
+    return "".join([lines[0], "|---" * len(headings) + "|\n", *lines[1:]])
 
 
 def with_about(bundle: Bundle, **changes: Any) -> Bundle:
@@ -69,11 +114,6 @@ def with_about(bundle: Bundle, **changes: Any) -> Bundle:
     return write_bundle(
         bundle.folder, bundle.task, files, bundle.settings, about, card, bundle.format
     )
-
-
-def _inputs(about: Mapping[str, Any]) -> str:
-    rows = (f"| {one['name']} | {one['licence'] or 'not recorded'} |\n" for one in about["inputs"])
-    return "| Input | Licence |\n|---|---|\n" + "".join(rows)
 
 
 def rounded_figures(figures: Any) -> Any:
