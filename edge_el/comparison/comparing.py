@@ -18,15 +18,22 @@ from edge_el.runtime.stopwatch import Stopwatch
 
 def compare(before: Shot, after: Shot) -> Comparison:
     """It does not raise: what cannot be compared is an `error`."""
-    for name, shot in (("earlier", before), ("later", after)):
-        if shot.result.verdict == "error":
+    shots = {"earlier": before, "later": after}
+    for name, shot in shots.items():
+        # A picture that is only too poor for the network has had its test cracks, and may do here.
+        if shot.result.verdict == "error" and shot.result.faintest_crack is None:
             return Comparison(before, after, (f"the {name} picture: {shot.result.summary}",))
         if not shot.result.cells:
             return Comparison(before, after, ("only EL pictures can be compared",))
     try:
-        return _compared(before, after)
+        found = _compared(before, after)
     except Exception as error:
         return Comparison(before, after, error_result(error).reasons)
+    for name, shot in shots.items():
+        if not found.changed and (shot.result.faintest_crack or 0) >= 1:
+            blind = f"the {name} picture is too noisy or blurred to show even a black test crack"
+            return Comparison(before, after, (blind,))
+    return found
 
 
 def compare_frames(earlier: Sequence[Shot], later: Sequence[Shot]) -> Iterator[Comparison]:

@@ -133,6 +133,15 @@ def test_another_grid_or_an_unfit_picture_is_an_error(before):
     assert compare(before, unfit).reasons == ("the later picture: too dark",)
 
 
+def test_a_picture_that_shows_no_test_crack_is_never_unchanged(before):
+    def verdict(faintest, damage=None):
+        after = shot(*later(damage))
+        poor = replace(after.result, verdict="error", reasons=("noisy",), faintest_crack=faintest)
+        return compare(before, replace(after, result=poor)).verdict
+
+    assert [verdict(0.5), verdict(1), verdict(1, {0: cut_off})] == ["unchanged", "error", "changed"]
+
+
 def test_a_lone_cell_is_known_by_its_grain():
     def lone(module, change=np.array):
         box = np.array([[[(0, 0), (300, 0), (300, 300), (0, 300)]]], float)
