@@ -6,6 +6,7 @@ that rises evenly across the module, cannot be told from these and goes with the
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ _DETAIL = 4  # pixels: the sigma below which a lens matters
 _TONE_STEP = 0.15  # in the log of the light; well above the noise
 _FEWEST_PIXELS_A_STEP = 40
 _SLOPES = (0.3, 3.3)  # by which one tone curve may stretch the log of the light against another
+_STEADY = 0.06  # in the log of the light; sound cells of the load series repeat within 0.02
 _FEWEST_FOR_SHADING = 4  # cells along an axis
 
 
@@ -33,15 +35,19 @@ class Difference(NamedTuple):
 
 
 def differences(pair: Pair) -> Iterator[Difference]:
-    probes = np.unique(np.linspace(0, len(pair.before) - 1, _PROBED_CELLS + 2)[1:-1].astype(int))
+    kept = pair.after.mean(axis=(1, 2)) / (pair.before.mean(axis=(1, 2)) + 1e-6)
+    probes = np.argsort(-kept)[: math.ceil(len(kept) / 3)]  # the least damaged
+    probes = probes[:: math.ceil(len(probes) / _PROBED_CELLS)]
     softenings = _equal_sharpness(pair.before[probes], pair.after[probes])
     before, after = (
         np.array([log_light(blurred(cell, np.hypot(_SMOOTHING, softening))) for cell in cells])
         for cells, softening in zip((pair.before, pair.after), softenings, strict=True)
     )
-    after -= _shading(pair, before, after)
-    after = _under_the_earlier_curve(before, after)
-    after -= _shading(pair, before, after)
+    shading, steady = _shading(pair, before, after)
+    after -= shading
+    there, here = _tone_curve(before[steady], after[steady])
+    after = np.array([np.interp(cell, there, here) for cell in after], np.float32)
+    after -= _shading(pair, before, after)[0]
     for earlier, later in zip(before, after, strict=True):
         yield Difference(earlier, later - _lens_error(later - earlier, earlier))
 
@@ -65,19 +71,31 @@ def _equal_sharpness(before: Array, after: Array) -> tuple[float, float]:
     return min(misfits, key=misfits.__getitem__)
 
 
-def _shading(pair: Pair, before: Array, after: Array) -> Array:
-    """(n, 1, 1): a parabola along each of the module's axes, through the cells' own changes."""
-    levels = median(pair.window.inside(after - before)[:, ::4, ::4].reshape(len(before), -1), 1)
+def _shading(pair: Pair, before: Array, after: Array) -> tuple[Array, Array]:
+    """The later camera's gain at each cell as (n, 1, 1) logs, and which cells follow it.
+
+    It is a parabola along each of the module's axes. Damage only dims a cell, and may dim most, so
+    the fit starts from those that kept the most light and takes in the others that it comes near.
+    """
+    changes = pair.window.inside(after - before)[:, ::4, ::4].reshape(len(before), -1)
+    levels = median(changes, 1)[:, 0]
     places = np.indices(pair.shape).reshape(2, -1) / np.array(pair.shape)[:, None] - 0.5
     axes = [x for x, n in zip(places, pair.shape, strict=True) if n >= _FEWEST_FOR_SHADING]
     terms = np.column_stack([np.ones(len(levels)), *axes, *(x**2 for x in axes)])
-    return np.asarray(terms @ robust_fit(terms, levels, smallest=0.03), np.float32)[..., None]
+    flatter = np.diag([0] + [1e-3] * 2 * len(axes))  # where the steady cells do not tell
+    fitted = np.full_like(levels, np.percentile(levels, 80, method="lower"))
+    for _ in range(8):
+        misfit = np.abs(levels - fitted)
+        steady = misfit <= max(_STEADY, misfit.min())
+        own = terms[steady]
+        fitted = terms @ np.linalg.solve(own.T @ own + flatter, own.T @ levels[steady])
+    return fitted.astype(np.float32)[:, None, None], steady
 
 
-def _under_the_earlier_curve(before: Array, after: Array) -> Array:
-    """`after`, through the rising curve that gives its usual value at each level of `before`.
+def _tone_curve(before: Array, after: Array) -> tuple[Array, Array]:
+    """Knots of the rising curve from `after` to `before`, which are (n, h, w) logs.
 
-    Both are (n, h, w) logs. Past the levels that `before` has, the curve keeps its mean slope.
+    Each is the median of `after` at one level of `before`. Past these, it keeps its mean slope.
     """
     every = max(before.size // 100_000, 1) | 1
     earlier, later = before.ravel()[::every], after.ravel()[::every]
@@ -85,13 +103,13 @@ def _under_the_earlier_curve(before: Array, after: Array) -> Array:
     found, counts = np.unique(steps, return_counts=True)
     members = [steps == step for step in found[counts >= _FEWEST_PIXELS_A_STEP]]
     if len(members) < 2:
-        return after
+        return np.array([-99, 99]), np.array([-99, 99])
     here, there = (np.array([np.median(one[m]) for m in members]) for one in (earlier, later))
     rises = np.clip(np.diff(there) / np.diff(here), *_SLOPES) * np.diff(here)
     middle = int(np.argmax([m.sum() for m in members]))
     there = np.cumsum([0, *rises]) - rises[:middle].sum() + there[middle]
     there, here = (np.r_[x[0] - 30 * np.ptp(x), x, x[-1] + 30 * np.ptp(x)] for x in (there, here))
-    return np.array([np.interp(cell, there, here) for cell in after], np.float32)
+    return there, here
 
 
 def _lens_error(change: Array, before: Array) -> Array:

@@ -68,13 +68,13 @@ class PairRecord:
             )
         ]
         rows = ((key, *(one.get(key) or "" for one in sides)) for key in sides[0] | sides[1])
-        text += look.table(("", "Before", "After"), (row for row in rows if any(row[1:])))
+        table = look.table(("", "Before", "After"), (row for row in rows if any(row[1:])))
         shots = [shot for shot in (found.before, found.after) if shot]
         pictures = [module_views(shot.frame, [shot.result]).plain for shot in shots]
         caption = "Before and after, as they were taken" if len(shots) > 1 else ""
-        whole = text + look.figure(pictures, caption) + changes_html(found, most_cells)
+        whole = text + look.figure(pictures, caption) + changes_html(found, most_cells) + table
         row = (found.power_words, found.summary)
-        brief = text + look.bullets(found.findings)
+        brief = text + look.bullets(found.findings) + table
         return Entry(self.name, found.verdict, row, brief, whole if pictures else None)
 
 
@@ -90,7 +90,7 @@ def draw_series(documents: Sequence[Mapping[str, Any]]) -> Picture:
     for index, (heading, key, factor) in enumerate(_CHARTS):
         values = [(one["stage"], (one["totals"] or {}).get(key, one.get(key))) for one in documents]
         stages, amounts = np.array([(0, 0), *(one for one in values if one[1] is not None)]).T
-        amounts = amounts * factor
+        amounts, heading = amounts * factor, heading + ": no figure" * (len(stages) == 1)
         box = (index % 2 * width + 50, index // 2 * height + 30, width - 70, height - 80)
         axes = chart.Axes(
             page,

@@ -79,7 +79,7 @@ class Report:
 
     def _tiles(self) -> str:
         counts = self._counts
-        figures = {"Modules": f"{counts.total():,}"}
+        figures = {"In all": f"{counts.total():,}"}
         figures |= {verdict.title(): f"{count:,}" for verdict, count in counts.items()}
         if judged := counts["pass"] + counts["fail"]:  # rounded down: 100.0 % means none failed
             figures["Yield of judged"] = f"{counts['pass'] * 1000 // judged / 10:.1f} %"

@@ -93,6 +93,14 @@ def test_each_kind_of_change_is_named_and_measured(before):
     assert cells[5]["brightness"] == pytest.approx(0.6, abs=0.05)
 
 
+@pytest.mark.parametrize(("kept", "share"), [({5, 6, 9, 10}, 0.7), ({0, 1, 2, 3}, 0.1)])
+def test_most_cells_dimmed_is_not_the_others_brightened(before, kept, share):
+    damage = dict.fromkeys(set(range(12)) - kept, lambda cell: cell * share)
+    found = compare(before, shot(*later(damage)))
+    assert {i for i, cell in enumerate(found.cells) if cell.rejected} == set(damage)
+    assert all("dimmed" in own for own in kinds(found).values())
+
+
 def test_a_crack_that_meets_an_old_one_has_grown():
     def short(cell):
         return cracked(cell, end=(130, 93))
