@@ -73,7 +73,13 @@ def refine_at(left: Thumbnail, right: Thumbnail, width: float, sideways: float) 
 def refine(
     left: Thumbnail, right: Thumbnail, start: Candidate, to_the_end: bool = False
 ) -> Overlap | None:
-    """Fits a quadratic warp from the right tile's side of the overlap to the left tile."""
+    """Fits a quadratic warp from the right tile's side of the overlap to the left tile.
+
+    These are Gauss-Newton steps on the difference of the two `evened` pictures (Lucas and Kanade,
+    1981). Each block of 8x8 pixels gives two equations, and the unknowns are the (2, 6) factors of
+    `_terms` for x and y, in pixels, held near 0 by `_LIKELY`. None if the tiles share under three
+    blocks or, unless `to_the_end`, if their grain is clearly unlike after two steps.
+    """
     offset = np.average(start.in_left - start.in_right, axis=0, weights=start.weights)
     width = min(left.grain.shape[1] - offset[0] + 4, right.grain.shape[1] - _BLOCK, start.reach)
     blocks = (max(math.ceil(width / _BLOCK), 1), len(right.grain) // _BLOCK)
@@ -134,7 +140,10 @@ def measure_misfit(
     """About 1 if the two show the same cells, and more if they show cells that only look alike.
 
     Wafers from one ingot share their grain, and smooth cells have little. But no two cells are
-    equally bright in every place. None if too little is lit.
+    equally bright in every place. `map_x`, `map_y` and `inside` are (height, width), from the right
+    tile's top left corner, and say where each of its pixels lies in the left tile. The result is
+    the 68th percentile of the patches' log ratios, less a quadratic trend, in units of their
+    expected scatter: for normal noise that is one standard deviation. None if too little is lit.
     """
     height, width = inside.shape
     own = right.level[:height, :width]
@@ -162,6 +171,7 @@ def measure_misfit(
 
 
 def _terms(x: NDArray[Any], y: NDArray[Any], size: tuple[int, int]) -> NDArray[Any]:
+    """(n, 6): the terms of a quadratic, in units of 40 pixels across and half the edge along."""
     u, v = (x - size[0] / 2) / 40, 2 * y / size[1] - 1
     return np.stack([np.ones_like(u), u, v, v * v, u * v, u * u], axis=1)
 
@@ -174,7 +184,11 @@ def _field(warp: NDArray[Any], x: Picture, y: Picture, size: tuple[int, int]) ->
 
 
 def _first_warp(start: Candidate, offset: NDArray[Any], size: tuple[int, int]) -> NDArray[Any]:
-    """The pieces show how the edge is turned, stretched and bowed. The rest follows from that."""
+    """(2, 6), as in `refine`: a weighted parabola through the shifts of the candidate's pieces.
+
+    The pieces show how the edge is turned, stretched and bowed. Across the edge they show nothing,
+    so the tile is taken to turn as a rigid body there.
+    """
     v = 2 * start.in_right[:, 1] / size[1] - 1
     terms = np.stack([np.ones_like(v), v, v * v], axis=1) * start.weights[:, None]
     shifts = (start.in_left - start.in_right - offset) * start.weights[:, None]
@@ -189,7 +203,11 @@ def _first_warp(start: Candidate, offset: NDArray[Any], size: tuple[int, int]) -
 def _block_equations(
     own: Picture, seen: Picture, weight: Picture, blocks: tuple[int, int]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """For each block, the (2, 2) matrix and the vector whose quotient is its remaining shift."""
+    """(blocks, 2, 2) and (blocks, 2): the matrix and vector whose quotient is a block's shift.
+
+    With g the mean gradient of the two pictures, they are the weighted sums of g g' (the structure
+    tensor) and of g (own - seen). The shift is in pixels.
+    """
     both = own + seen
     by_x, by_y = (cv2.Sobel(both, -1, *order, ksize=1, scale=0.25) for order in ((1, 0), (0, 1)))
     miss, weighted_x, weighted_y = own - seen, by_x * weight, by_y * weight

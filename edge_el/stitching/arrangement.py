@@ -258,6 +258,12 @@ class _Arranger:
             by_pitch = blind_seams.widths_by_pitch(sides, -length, length)
             if min(map(abs, by_pitch), default=0) > _ABUTTING * length:
                 self._refuse_misfits(pairs)
+            # An overlap of one whole cell keeps the pitch too, and would add a row of cells.
+            if blind_seams.meet_inside_cells(*sides[0]):
+                raise FrameError(
+                    f"{self._tiles.names(pairs[0])} neither overlap nor run on, so one may be "
+                    f"stale; if they abut, set layout, or {FIX_THE_RIG}"
+                )
         return widths or [0.0]
 
     def _slopes(self) -> list[Slopes]:

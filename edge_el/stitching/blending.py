@@ -164,6 +164,7 @@ class Canvas:
         return joined
 
     def _patch(self, tile: int) -> _Patch:
+        """The part of the lattice that this tile may paint, with depths in the tile's pixels."""
         size = self.placement.sizes[tile]
         row, col = divmod(tile, self._grid[1])
         is_outer = np.array(

@@ -35,6 +35,11 @@ def breaks_off(left: Thumbnail, right: Thumbnail) -> bool:
     return across > 2.5 * adjacent + 0.005
 
 
+def meet_inside_cells(left: Thumbnail, right: Thumbnail) -> bool:
+    """Whether both edges run through lit cells, rather than along a gap."""
+    return _differences(left, right, within_cells=True)[1] > 0
+
+
 def _differences(
     left: Thumbnail, right: Thumbnail, within_cells: bool
 ) -> tuple[float, float, float]:
@@ -83,9 +88,11 @@ def sideways_shift(left: Thumbnail, right: Thumbnail) -> float:
 
 
 def widths_by_pitch(sides: Sequence[Sides], least: float = -3, most: float = 0) -> list[float]:
-    """Every overlap that lets the grid's lines keep their pitch, if one shows.
+    """Every overlap, in pixels, that lets the grid's lines keep their pitch, if one shows.
 
-    `most` widens the range beyond what is usual or dark.
+    The pitch is the first strong peak in the autocorrelation of the tiles' line profiles, and the
+    phase is a peak in their cross-correlation. The overlaps are the phase plus whole pitches, from
+    `least` on. `most` widens the range beyond what is usual or dark.
     """
     profiles = [(_profile(left), _profile(right)) for left, right in sides]
     width = min(len(profile) for pair in profiles for profile in pair)
@@ -146,7 +153,12 @@ def _peak_offset(values: NDArray[Any], at: int) -> float:
 
 
 def line_slopes(tile: Thumbnail) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Points, the slope of the lines that run left to right there, and a weight from 0 to 1."""
+    """(16, 2) points, the slope of the lines that run left to right there, and a weight to 1.
+
+    A slope is pixels down for each pixel to the right. It is optical flow in one dimension: the
+    least squares quotient, in each of 4x4 zones, of the change along a line over the gradient
+    across it.
+    """
     lines = cv2.blur(cv2.GaussianBlur(tile.detail, (1, 0), 0, sigmaY=1.2), (9, 1))
     here, ahead = lines[:, :-_SLOPE_LAG], lines[:, _SLOPE_LAG:]
     derivative = np.array([1, -8, 0, 8, -1], np.float32)[:, None] / 24

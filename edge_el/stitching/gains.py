@@ -42,7 +42,11 @@ class _Readings:
 
 
 def shading(size: NDArray[Any], points: NDArray[Any]) -> NDArray[Any]:
-    """(..., GAIN_TERMS) at these points of a tile."""
+    """(..., GAIN_TERMS) at (..., 2) points of a tile: 1, r², r⁴, x and y, in half diagonals.
+
+    Times a tile's terms, that is the natural logarithm of its gain there: the usual even polynomial
+    for vignetting, and a tilt.
+    """
     x, y = from_centre(size, points)
     square = np.minimum(x * x + y * y, 1.1)
     return np.stack([np.ones_like(x), square, square * square, x, y], axis=-1)
@@ -55,7 +59,12 @@ def fit_gains(
     pairs: Sequence[Pair],
     known: NDArray[Any] | None,
 ) -> NDArray[Any]:
-    """(tiles, GAIN_TERMS). A tile saturates at its ceiling. `known` are a calibrated rig's."""
+    """(tiles, GAIN_TERMS), for `shading`: the log gains that make the overlaps agree best.
+
+    This is gain compensation as in Brown and Lowe (2007), but in logarithms, where it is linear,
+    and with vignetting. A tile saturates at its ceiling, in its own counts. `known` are the terms
+    of a calibrated rig, which the overlaps then only adjust.
+    """
     placement, factor = arrangement.placement, thumbnails[0].factor
     smooth = [cv2.blur(one.level, (5, 5)) for one in thumbnails]
     for level, one, ceiling in zip(smooth, thumbnails, ceilings, strict=True):
@@ -145,6 +154,11 @@ def _lit_levels(thumbnails: Sequence[Thumbnail], placement: Placement) -> Iterat
 
 
 def _robust_fit(tiles: int, readings: list[_Readings], known: NDArray[Any] | None) -> NDArray[Any]:
+    """(tiles, GAIN_TERMS), by three rounds of reweighted least squares.
+
+    Each round widens a reading's sigma by its last miss, which is Cauchy's weight. A dark cell or a
+    speck of dust then hardly counts.
+    """
     sigmas = [np.full(len(one.values), one.sigma) for one in readings]
     for _ in range(3):
         equations = Equations(tiles, GAIN_TERMS)

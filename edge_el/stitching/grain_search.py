@@ -63,7 +63,13 @@ def search_grain(
 def _peaks(
     left: Picture, right: Picture, widths: tuple[int, int], shifts: tuple[int, int]
 ) -> Iterator[Candidate]:
-    """Chains the pieces' correlations by dynamic programming, from both ends to the middle."""
+    """Chains the pieces' correlations by dynamic programming, from both ends to the middle.
+
+    `left` and `right` are (height, width) of grain. Each piece of the right tile's edge gives a map
+    of correlations over (sideways shift, overlap). As in Viterbi's algorithm, a piece's map gains
+    the best score of the piece before it within `_BEND`, so the middle one holds the score of the
+    best bent chain. Each peak there is traced back to the pieces' own places.
+    """
     (narrowest, widest), (up, down) = (widths[0], min(widths[1], left.shape[1])), shifts
     if widest < narrowest:
         return

@@ -69,7 +69,10 @@ class Placement:
         return float(width), float((there - edge)[1 - pair.axis])
 
     def miss(self, ties: Ties) -> float:
-        """The root mean square distance that is left between tied points, where they are firm."""
+        """The root mean square distance, in pixels, that is left between tied points.
+
+        Each counts by its firmness, so a slip along a line that fixes nothing is no miss.
+        """
         pair = ties.pair
         gaps = self.to_joined(pair.first, ties.in_first)
         gaps -= self.to_joined(pair.second, ties.in_second)
@@ -98,7 +101,12 @@ def fit_placement(
     slopes: Sequence[Slopes] = (),
     known: Placement | None = None,
 ) -> Placement:
-    """`known` is that of a calibrated rig, which the ties then only adjust."""
+    """The most likely terms of each tile, by linear least squares with Gaussian priors.
+
+    `sizes` is (tiles, 2), in pixels. Each tie asks that its two points land in one place of the
+    joined frame, weighted by the Cholesky root of its firmness. `slopes` ask for straight lines, in
+    a second pass. `known` is the placement of a calibrated rig, which the ties then only adjust.
+    """
     reach = float(np.hypot(*sizes.mean(axis=0))) / 2
     equations = Equations(len(sizes), PLACEMENT_TERMS)
     if known:
@@ -140,7 +148,11 @@ def _add_straight_lines(
 
 
 def _basis(size: NDArray[Any], points: NDArray[Any]) -> NDArray[Any]:
-    """(n, 2, PLACEMENT_TERMS): how far one pixel of each term moves each point."""
+    """(n, 2, PLACEMENT_TERMS): how far one pixel of each term moves each of (n, 2) points.
+
+    The terms are shift in x and y, rotation, scale, the first radial term of Brown's lens model,
+    stretch, shear, and keystone in x and y. The last two are a homography to first order.
+    """
     x, y = from_centre(size, points)
     one, zero, square = np.ones_like(x), np.zeros_like(x), x * x + y * y
     moves_x = [one, zero, -y, x, x * square, x, y, x * x, x * y]

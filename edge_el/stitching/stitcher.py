@@ -131,7 +131,10 @@ def _refuse_extreme_gains(tiles: Tiles, gains: NDArray[Any]) -> None:
 
 
 def _in_16_bits(gains: NDArray[Any], thumbnails: Sequence[Thumbnail]) -> NDArray[Any]:
-    """The gains, with a factor that fills the range. A power of two keeps whole counts whole."""
+    """(tiles, GAIN_TERMS) of log gain, with a factor that fills the range of 16 bits.
+
+    It is a power of two, which keeps whole counts whole.
+    """
     gains = gains * (np.abs(gains).sum(axis=1).max() > _NO_GAIN)
     most = np.exp(-gains[:, 0] + np.maximum(-gains[:, 1] - gains[:, 2], 0))
     top = max(one.level.max() * one.bright * g for one, g in zip(thumbnails, most, strict=True))

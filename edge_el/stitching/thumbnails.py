@@ -48,6 +48,10 @@ class Thumbnail:
 
 
 def make_thumbnails(frames: Sequence[MeasuredFrame], cores: Cores) -> list[Thumbnail]:
+    """All are reduced by one whole factor, to about `_SIDE` pixels a side.
+
+    In log brightness a gain is an offset, and vignetting a slow trend. The band pass removes both.
+    """
     tiles = [frame.pixels for frame in frames]
     factor = max(round(math.sqrt(np.median([tile.size for tile in tiles])) / _SIDE), 1)
     factor = min(factor, min(min(tile.shape) for tile in tiles) // 48)
@@ -82,6 +86,7 @@ def _reduced(pixels: Picture, factor: int) -> Picture:
 
 
 def _band_pass(picture: Picture) -> Picture:
+    """A difference of Gaussians, which keeps detail of about 1 to 2 pixels' standard deviation."""
     fine = cv2.GaussianBlur(picture, (5, 5), 0.8)
     return np.asarray(fine - cv2.GaussianBlur(fine, (9, 9), 2))
 

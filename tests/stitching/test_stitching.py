@@ -123,6 +123,17 @@ def test_a_tile_of_another_part_is_named_where_tiles_abut_inside_cells():
         join(as_tiles([*own[:3], other[3]]))
 
 
+@pytest.mark.parametrize("flaws", [UNEVEN, ROUGH])
+@pytest.mark.parametrize("number", [MULTI, 38])
+def test_a_stale_tile_in_one_row_that_overlaps_by_a_cell_adds_no_column(number, flaws):
+    own, other = (module(number, first=first) for first in (0, 30))
+    overlap = (2 * (SIDE + GAP) / (own.shape[1] + SIDE + GAP), 0)
+    left, right = (pictures(frame, (1, 2), overlap, flaws) for frame in (own, other))
+    assert not join(as_tiles(left, (1, 2))).seams.unproven
+    with pytest.raises(FrameError, match="stale"):
+        join(as_tiles([left[0], right[1]], (1, 2)))
+
+
 @pytest.mark.parametrize("exposure", [0, 1], ids=["copy", "second exposure"])
 def test_a_repeated_tile_is_named(exposure):
     tiles = pictures()
