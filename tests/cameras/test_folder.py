@@ -14,6 +14,8 @@ from edge_el.cameras.folder_watch import file_key
 from edge_el.config import load_config
 from edge_el.config.camera import FolderConfig
 
+pytestmark = pytest.mark.quick
+
 CELL = real_cell()
 WAIT = 20  # only a failing test waits this long
 

@@ -13,6 +13,8 @@ from imaging_scenes import real_cell
 from edge_el.cameras import CameraError, make_camera
 from edge_el.config.camera import FolderConfig
 
+pytestmark = pytest.mark.quick
+
 CELL = real_cell()
 WAIT = 20
 

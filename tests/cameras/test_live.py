@@ -11,6 +11,8 @@ from edge_el.cameras.machine_vision import MachineVisionSensor
 from edge_el.config.camera import MachineVisionConfig
 from edge_el.frame import Frame
 
+pytestmark = pytest.mark.quick
+
 
 class Device(MachineVisionSensor):
     def __init__(self, config):

@@ -5,6 +5,8 @@ import pytest
 from edge_el.config import load_config
 from edge_el.doctor import board
 
+pytestmark = pytest.mark.quick
+
 PI_4 = {"proc/device-tree/model": "Raspberry Pi 4 Model B Rev 1.4\0", "dev/serial0": "-> ttyS0"}
 PI_5 = {"proc/device-tree/model": "Raspberry Pi 5 Model B Rev 1.0\0", "dev/serial0": "-> ttyAMA10"}
 JETSON = {
@@ -38,6 +40,12 @@ def findings(tmp_path):
         return {each.subject: f"{each.outcome}: {each.text}" for each in found}
 
     return find
+
+
+def test_with_cores_offline_a_jetsons_onnx_runtime_is_left_alone(findings, monkeypatch):
+    monkeypatch.setattr(board, "offline_cores", lambda: "only cores 0-3 of 0-5 are online")
+    found = findings(JETSON)
+    assert "gpu" not in found and "nvpmodel" in found["cores"]
 
 
 @pytest.mark.parametrize(

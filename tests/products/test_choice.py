@@ -9,7 +9,7 @@ from modules import SOUND, module_cells
 from edge_el import ConfigError, Frame, Inspector, cli
 from edge_el.config import load_config
 from edge_el.demo.simulated_module import assemble_module
-from edge_el.imaging import found_modules
+from edge_el.imaging import light
 from edge_el.products.choice import fits_any
 
 NO_SCORES = {"max_score": None, "max_crack_length": None, "max_break_share": None}
@@ -78,8 +78,8 @@ def test_products_with_one_grid_must_be_told_apart():
 
 
 def test_the_grid_is_found_again_only_for_other_imaging(monkeypatch):
-    searches, find = [], found_modules.find_grids
-    monkeypatch.setattr(found_modules, "find_grids", lambda *a: searches.append(a[1]) or find(*a))
+    searches, find = [], light.find_grids
+    monkeypatch.setattr(light, "find_grids", lambda *a: searches.append(a[1]) or find(*a))
     make().inspect(frame(3, 4))
     assert searches == [None]
     other = make(PRODUCTS | {"m12": {"layout": "3x4", "imaging": {"remove_hot_pixels": False}}})

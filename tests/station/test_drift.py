@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 from modules import SOUND, module_cells
-from station_rig import png, until
+from station_rig import QUICK_MODEL, png, until
 
 from edge_el.config import resolve_config
 from edge_el.frame import Frame
@@ -84,7 +84,7 @@ def test_scatter_and_a_few_odd_parts_are_no_drift(tmp_path):
 
 
 def test_a_station_says_so_in_health_and_goes_on(make_station, later):
-    station = make_station().start()
+    station = make_station(model=QUICK_MODEL).start()
     count = 0
 
     def shows(pixels, condition):

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from station_rig import LONG_RUN, until
+from station_rig import LONG_RUN, QUICK_MODEL, until
 
 from edge_el.archive.journal import Journal
 from edge_el.archive.journal_file import Row
@@ -38,7 +38,9 @@ def footprint(station):
 def test_memory_and_handles_stay_flat(make_station, plc, broker, subscriber, pictures):
     frames = 10_000 if LONG_RUN else 400
     journal = {"max_mb": 1, "frames_mb": 0.5}
-    station = make_station(serial=plc.section, mqtt=broker.section, journal=journal)
+    station = make_station(
+        serial=plc.section, mqtt=broker.section, journal=journal, model=QUICK_MODEL
+    )
     if not LONG_RUN:  # glibc's heaps for new threads take some hundred frames to settle
         station.environment["MALLOC_ARENA_MAX"] = "1"
     station.start()
@@ -62,7 +64,7 @@ def test_memory_and_handles_stay_flat(make_station, plc, broker, subscriber, pic
 
 
 def test_reloading_does_not_grow_the_memory(make_station):
-    station = make_station(model={"name": "lite0-v1", "threads": 2}).start()
+    station = make_station(model=QUICK_MODEL | {"threads": 2}).start()
     sizes = []
     for count in range(60 if LONG_RUN else 8):
         station.process.send_signal(signal.SIGHUP)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from real_data import skip_or_fail
-from station_rig import LONG_RUN, PATIENCE_S, Broker, Subscriber, needed_tool, until
+from station_rig import LONG_RUN, PATIENCE_S, QUICK_MODEL, Broker, Subscriber, needed_tool, until
 
 SABOTAGE = """
 import os, signal, time
@@ -52,12 +52,13 @@ JournalFile.write = fatal_write
 def sabotaged(station):
     """The station then looks in its folder for the files that `SABOTAGE` names."""
     (station.folder / "sitecustomize.py").write_text(SABOTAGE)
-    station.environment["PYTHONPATH"] = str(station.folder)
+    paths = [str(station.folder), *filter(None, [os.environ.get("PYTHONPATH")])]
+    station.environment["PYTHONPATH"] = os.pathsep.join(paths)
     return station
 
 
 def test_kill_9_at_random_moments(make_station, plc, broker, subscriber, pictures):
-    station = make_station(serial=plc.section, mqtt=broker.section)
+    station = make_station(serial=plc.section, mqtt=broker.section, model=QUICK_MODEL)
     chance, expected = random.Random(1), {}
     kills, start_s = 100 if LONG_RUN else 5, 1.0
     for kill in range(kills):
@@ -123,7 +124,8 @@ def test_a_broker_that_is_down_or_frozen_delays_nothing_and_misses_nothing(
         plc.wait_for(last)
 
     broker.close()
-    station = make_station(serial=plc.section, mqtt=broker.section | {"keepalive_s": 2}).start()
+    mqtt = broker.section | {"keepalive_s": 2}
+    station = make_station(serial=plc.section, mqtt=mqtt, model=QUICK_MODEL).start()
     pass_parts(0, 20)
     assert "cannot connect" in until(lambda: station.problem("mqtt"))
     assert station.health()["mqtt_backlog"] == 20
@@ -191,7 +193,7 @@ def test_a_port_that_is_never_read_delays_no_other_output(make_station, plc, bro
 def test_a_hung_camera_gives_errors_and_then_a_restart(make_station, plc):
     trigger = {"kind": "serial", "deadline_s": 1}
     serial = plc.section | {"heartbeat_s": 0.5}
-    station = sabotaged(make_station(serial=serial, trigger=trigger, stall_s=20)).start()
+    station = sabotaged(make_station(serial=serial, trigger=trigger, stall_s=13)).start()
     (station.folder / "hang").touch()
     plc.trigger("A")
     plc.wait_for(1)
@@ -250,10 +252,10 @@ def test_on_a_full_disk_nothing_passes_and_nothing_is_lost(
     station.drop("3.png", pictures.good)
     assert [verdict for _, _, verdict in plc.wait_for(3)] == ["PASS", "ERROR", "PASS"]
 
-    reader = make_station(state_dir="copy")
-    (reader.folder / "copy").mkdir()
+    reader = make_station()
+    reader.state.mkdir()
     for name in ("journal.sqlite", "journal.sqlite-wal"):
-        (reader.folder / "copy" / name).write_bytes((disk / name).read_bytes())
+        (reader.state / name).write_bytes((disk / name).read_bytes())
     assert reader.journal() == subscriber.wait_for(3)
 
 

@@ -2,6 +2,8 @@ import pytest
 
 from edge_el.station.file_owners import FileOwners
 
+pytestmark = pytest.mark.quick
+
 
 def after_triggers(*part_ids, strict=False):
     owners = FileOwners(strict)

@@ -3,17 +3,19 @@
 import json
 import signal
 import struct
+import threading
 
 import pytest
 import yaml
 from modules import SOUND, module_cells
 from real_data import ROOT
-from station_rig import BY_DARK_AREA, PATIENCE_S, Plc, free_port, png, until
+from station_rig import BY_DARK_AREA, PATIENCE_S, QUICK_MODEL, Plc, free_port, png, until
 
 from edge_el.archive.journal_queries import read_changes
 from edge_el.config import Config
 from edge_el.demo.simulated_module import assemble_module
 from edge_el.doctor import checkup
+from edge_el.station.settings import RELOADING, RUNNING, read_running, save_running
 
 LOOSE = {"cell": {"max_inactive_share": None, "max_crack_length": None, "max_break_share": None}}
 LOOSE["cell"] |= {"max_solder_share": None}
@@ -51,6 +53,7 @@ def test_two_products_interleaved_with_a_reload_in_the_middle_of_a_burst(
 
     station = make_station(
         layout="auto",
+        model=QUICK_MODEL,
         recipe={"cell": BY_DARK_AREA["cell"] | LOOSE["cell"], "module": BY_DARK_AREA["module"]},
         products=products("old"),
         serial=plc.section,
@@ -130,6 +133,15 @@ def test_an_edit_is_reported_and_a_bad_file_leaves_the_old_settings_running(
     assert verdict_on_a_broken_cell() == "PASS"
     wait_for_problem("in stall_s; to apply it, restart")
     station.stop()
+
+
+def test_doctor_is_not_misled_by_a_reload_under_way_or_one_on_a_full_disk(tmp_path):
+    save_running(tmp_path, {"recipe": "old", RELOADING: ""})
+    threading.Timer(0.2, save_running, (tmp_path, {"recipe": "new"})).start()
+    assert read_running(tmp_path) == {"recipe": "new"}
+    (tmp_path / f".{RUNNING}.partial").symlink_to("/dev/full")
+    assert not save_running(tmp_path, {"recipe": "newer"})
+    assert read_running(tmp_path) is None
 
 
 def test_a_serial_trigger_names_the_product_and_gets_the_grade(make_station, plc, pictures):

@@ -99,6 +99,8 @@ def test_on_a_station_it_shows_everywhere_and_stays_out_of_the_yield(
     wrong = {"name": "known-bad", "expected": "fail", "ok": False}
     assert [result.get("reference") for result in results] == [None, wrong]
     until(lambda: any("known-bad got PASS" in text for text in subscriber.payloads("health")))
+    until(lambda: station.health()["faintest_crack"] == results[-1]["faintest_crack"])
+    assert station.health()["parts"]["pass"] == 1
     station.kill()
     assert "known-bad got PASS" in station.start().request("/")[1]
     assert 'reference_ok{station="line1",part="known-bad"} 0' in station.request("/metrics")[1]

@@ -48,7 +48,8 @@ def test_the_smallest_station_file_takes_real_modules_to_serial_and_mqtt(
     assert {(m.topic, m.qos) for m in subscriber.messages if b'"cells"' in m.payload} == {
         ("edge-el/line1/result", 1)
     }
-    assert station.journal() == results
+    exported = map(json.loads, station.cli("results", "--json").stdout.splitlines())
+    assert [{key: one[key] for key in results[0]} for one in exported] == results
 
 
 def test_a_camera_frame_gets_the_result_that_inspect_gives_it(

@@ -14,13 +14,6 @@ from edge_el import read_frame
 TOPIC = "edge-el/line1/trigger"
 
 
-def present(station, name, picture):
-    """Put a part under the folder camera, once the station waits for one."""
-    until(lambda: station.health()["state"] == "busy", "the trigger")
-    time.sleep(0.05)  # file times are coarser than the trigger's clock
-    station.drop(name, picture)
-
-
 def patient(kind):
     return {"kind": kind, "deadline_s": PATIENCE_S}
 
@@ -35,7 +28,7 @@ def test_serial_triggers_through_garbage_busy_spells_and_a_flood(make_station, p
     plc.trigger("too soon")
     plc.send(b"$TRIGGER,garbled*00\r\n")
     plc.trigger("x" * 300)
-    present(station, "1.png", pictures.bad)
+    station.present("1.png", pictures.bad)
     assert plc.wait_for(4) == [
         (1, "A,1", "FAIL"),
         (2, "too soon", "ERROR"),
@@ -53,7 +46,7 @@ def test_serial_triggers_through_garbage_busy_spells_and_a_flood(make_station, p
     assert [line[1:] for line in plc.wait_for(3004)[4:]] == [(part, "ERROR") for part in flood]
 
     plc.trigger("BYPASS")
-    present(station, "2.png", pictures.good)
+    station.present("2.png", pictures.good)
     assert plc.wait_for(3005)[3004:] == [(3005, "BYPASS", "PASS")]
     assert plc.received.count(b"PASS") == 1
     results = station.journal()
@@ -88,7 +81,7 @@ def test_mqtt_triggers_but_not_a_retained_one(make_station, broker, subscriber, 
     station = make_station(mqtt=broker.section, trigger=patient("mqtt")).start()
     until(lambda: "online" in subscriber.payloads("available"))
     subscriber.publish(TOPIC, '{"part_id": "Zelle 7/ä"}')
-    present(station, "1.png", pictures.good)
+    station.present("1.png", pictures.good)
     subscriber.wait_for(1)
     subscriber.publish(TOPIC, b"\xff\xfe")
     answers = [(result["part_id"], result["verdict"]) for result in subscriber.wait_for(2)]
@@ -110,7 +103,7 @@ def test_a_modbus_client_triggers_and_reads_the_verdict(make_station, pictures, 
         for _ in range(3):  # as a PLC that writes on every scan
             client.write_registers(10, [number, 0x4D37, 0x3100])
         assert status() == [2, 0, 0, 0, 0]
-        present(station, f"{number}.png", picture)
+        station.present(f"{number}.png", picture)
         until(lambda: status()[0] == 1)
         assert status() == [1, verdict, 0, number - 40, number]
     assert client.write_register(1, 1).isError()
@@ -191,7 +184,7 @@ def test_a_late_file_is_a_counted_loss_and_never_the_next_parts_pass(
         station.stop()
         station.start()
     plc.trigger("PART-B")
-    present(station, "PART-A.png", pictures.good)
+    station.present("PART-A.png", pictures.good)
     station.drop("PART-B.png", pictures.bad)
     assert plc.wait_for(2) == [(1, "PART-A", "ERROR"), (2, "PART-B", "FAIL")]
     station.drop("stray.png", pictures.good)
@@ -209,10 +202,10 @@ def test_with_match_part_id_only_a_file_of_that_name_answers(make_station, plc, 
     station = make_station(serial=plc.section, camera=camera, trigger=trigger).start()
     plc.trigger("")
     plc.trigger("M1")
-    present(station, "M12.png", pictures.good)
+    station.present("M12.png", pictures.good)
     plc.wait_for(2)
     plc.trigger("M2")
-    present(station, "el_m2.png", pictures.good)
+    station.present("el_m2.png", pictures.good)
     assert [verdict for _, _, verdict in plc.wait_for(3)] == ["ERROR", "ERROR", "PASS"]
     reasons = [result["reasons"] for result in station.journal()]
     assert "no part id" in reasons[0][0]

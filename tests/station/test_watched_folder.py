@@ -27,6 +27,7 @@ def test_behind_a_backlog_the_queue_shows_and_each_loss_is_counted(make_station,
     (station.folder / "hold").touch()
     for name in ("1.png", "2.png", "latest.png", "moved.png"):
         station.drop(name, pictures.good)
+    # While the first is judged, the second has been read already.
     until(lambda: (station.health()["state"], station.health()["files_waiting"]) == ("busy", 2))
     station.drop("latest.png", pictures.bad)
     (station.incoming / "moved.png").unlink()

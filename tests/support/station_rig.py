@@ -27,8 +27,8 @@ import yaml
 from real_data import skip_or_fail
 
 PATIENCE_S = 90
-ADDED_BY_RESULTS = ("picture", "review", "reviews")
 LONG_RUN = bool(os.environ.get("EDGE_EL_LONG"))
+QUICK_MODEL = {"name": "lite0-v1", "threads": 1}  # for tests of many parts, or of many starts
 # The model runs, but dark area alone decides, so no test of a fault depends on its quality.
 BY_DARK_AREA = {"cell": {"max_score": None}, "module": {"max_defective_share": None}}
 
@@ -308,12 +308,9 @@ class StationProcess:
 
     def journal(self):
         """The results as they were announced."""
-        export = self.cli("results", "--json")
-        assert export.returncode == 0, export.stderr
-        return [
-            {key: value for key, value in json.loads(line).items() if key not in ADDED_BY_RESULTS}
-            for line in export.stdout.splitlines()
-        ]
+        from edge_el.archive.journal_queries import read_results  # earlier releases lack it
+
+        return list(read_results(self.state))
 
     @property
     def url(self):
