@@ -9,8 +9,11 @@ from imaging_scenes import real_cell
 from station_picamera2 import BLACK, Bench
 
 from edge_el.cameras import CameraError, make_camera
+from edge_el.config import Config
 from edge_el.config.camera import Picamera2Config
+from edge_el.doctor.camera_checkup import _frame_findings, camera_findings
 from edge_el.errors import ConfigError
+from edge_el.frame import Frame
 from edge_el.imaging.clipping import clipped_pixels
 
 WAIT = 20
@@ -76,6 +79,14 @@ def test_a_missed_deadline_does_not_start_a_colour_camera_all_over_again(opened)
     camera.give_up()
     assert camera.grab(WAIT, time.monotonic()).frame
     assert (bench.openings, bench.dropped) == (1, 0)
+
+
+def test_doctor_names_a_deadline_that_is_too_short_and_a_frozen_sensor(monkeypatch):
+    monkeypatch.setitem(sys.modules, "picamera2", Bench(CELL).module())  # it has no noise
+    config = Config(camera={"kind": "picamera2", "exposure_ms": 30})
+    assert "frozen" in list(camera_findings(config, None, measure=True))[1].text
+    slow = Config(camera={"kind": "picamera2", "exposure_ms": 6000}, trigger="interval")
+    assert "can take 12 s" in list(_frame_findings(slow, slow.camera, Frame(CELL), 6))[1].text
 
 
 def test_a_loose_cable_is_reported_and_the_camera_comes_back(opened):

@@ -9,6 +9,7 @@ from itertools import count, product
 
 import numpy as np
 import pytest
+from station_rig import LONG_RUN
 
 from edge_el.cameras import make_camera
 from edge_el.cameras.live import LiveCamera
@@ -20,6 +21,7 @@ from edge_el.station.file_owners import FileOwners
 
 pytestmark = pytest.mark.quick
 
+SEEDS = range(50 if LONG_RUN else 4)
 IDS = ["LOT7-{}", "LOT7_{}", "MA{:03}", "{}", "L 7.{}", "[X]{}", "Zelle ä-{}-1", "SN2026{:06}"]
 # The grid, the number of folders, and the name of tile `n` in row `r` and column `c`.
 RIGS = [
@@ -110,7 +112,7 @@ def tiles_of(rig, part):
     return [(part, tile) for tile in range(math.prod(rig.config.grid))]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(("grid", "folders", "naming"), RIGS)
 def test_without_a_trigger(make_rig, grid, folders, naming, seed):
     rig, chance = make_rig(grid, folders), random.Random(f"{seed}{grid}{naming}")
@@ -137,7 +139,7 @@ def test_without_a_trigger(make_rig, grid, folders, naming, seed):
     assert dict(captures) == expected
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(("grid", "folders", "naming"), RIGS)
 def test_with_a_trigger(make_rig, grid, folders, naming, seed):
     rig, chance = make_rig(grid, folders), random.Random(f"{seed}{grid}{naming}")
