@@ -88,7 +88,8 @@ class Journal:
                 self.lost += 1
             self._offered = offer = self._offered + 1
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._attempted >= offer, timeout)
+            if not self._changed.wait_for(lambda: self._attempted >= offer, timeout):
+                self._mark.advance_without_waiting(self.sequence)
             return self.number not in self._held
 
     def release(self) -> None:
@@ -194,9 +195,9 @@ class Journal:
         self._close_files()
 
     def _save(self, rows: Sequence[Row], progress: Progress) -> bool:
-        self._mark.advance(progress.sequence)
-        if not (written := self._attempt(lambda: self._write(rows, progress))):
-            self._mark.sync()
+        written = self._attempt(lambda: self._write(rows, progress))
+        # Only now: a kill before the write would leave a gap, which reads as a lost part.
+        self._mark.advance(progress.sequence, sync=not written)
         return written
 
     def _attempt(self, action: Callable[[], None]) -> bool:

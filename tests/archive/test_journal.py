@@ -195,6 +195,7 @@ def test_a_stalled_disk_gives_an_error_and_the_journal_then_agrees(tmp_path, own
     monkeypatch.setattr(JournalFile, "write", lambda *args: moving.wait(60) and write(*args))
     assert announce_a_pass(journal, deadline_s=0.3) == ["error"]
     [(_, sent)] = journal.results_after(0, 10)
+    until((tmp_path / "sequence.v1.1").exists, "the mark of its number")
     moving.set()
     journal.close()
     assert [*read_results(tmp_path)] == [json.loads(sent)]
