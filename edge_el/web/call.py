@@ -76,6 +76,8 @@ class Call:
     def record(self) -> Record:
         """The one that the path names."""
         if not (record := self.records.record(self.request.path_params["id"])):
+            if not self.records.is_indexed():
+                raise RefusalError(503, "the upgraded journal is still being indexed; try later")
             raise RefusalError(404, "the journal has no result with this id")
         return record
 

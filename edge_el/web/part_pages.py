@@ -14,6 +14,7 @@ from edge_el.grading.wording import percent
 from edge_el.kinds import kind_of
 from edge_el.reports import look, marks
 from edge_el.reports.explanation import explain, limits_table
+from edge_el.reports.image_facts import image_facts
 from edge_el.reports.views import module_views
 from edge_el.result import Cell, Result
 from edge_el.web.call import Call
@@ -50,12 +51,16 @@ def printable_record(call: Call) -> Response:
     verdict = _verdict(record, result, _CLOSE_UPS)
     rejected = list(verdict["explanation"].rejected.items())
     shown = _CLOSE_UPS if frame else 0
+    facts = _facts(record, result) | {"Faintest test crack": verdict["faintest"]}
+    if frame and not str(record["picture"]).endswith(".jpg"):  # which has lost the camera's noise
+        quality = image_facts(frame, result, call.records.config_of(record).imaging.gamma)
+        facts |= quality.words() if quality else {}
     return call.page(
         "record.html",
         **verdict,
         with_comment=call.query("comments") == "1",
         sheet=look.sheet,
-        facts=look.facts(_facts(record, result) | {"Faintest test crack": verdict["faintest"]}),
+        facts=look.facts(facts),
         pictures=frame and _pictures(frame, result, rejected[:shown]),
         without_close_up=dict(rejected[shown:]),
     )

@@ -22,7 +22,8 @@ def since_last_time(records: Records, record: Record, by_pictures: bool) -> dict
     before, after = stored_result(earlier), stored_result(record)
     comparison = None
     if by_pictures and (old := records.frame(earlier)) and (new := records.frame(record)):
-        comparison = compare(Shot(old, before), Shot(new, after))
+        config = records.config_of(record)
+        comparison = compare(Shot(old, before, config), Shot(new, after, config))
     return {
         "earlier": earlier,
         "new_findings": _new_findings(before, after),

@@ -146,7 +146,7 @@ def test_the_whole_loop(browser, make_station, plc, broker, subscriber, tmp_path
         "?search=m-1043"
     )
     browser.click(".search button")
-    browser.wait_for("Results\n1\n")
+    browser.wait_for("Results\n1\n")  # with its style, which moves the link
     browser.click(".parts a")
     browser.wait_for("Ana undid a review")
     look_at(browser, "part")
@@ -204,6 +204,11 @@ def test_two_reviewers_with_lost_replies_and_a_restart(
         person.open(f"{station.url}review")
         log_in(person, name, f"FAIL {part}")
 
+    wall = owned(browser.another())
+    wall.open(station.url)
+    wall.click("[name=display]")
+    log_in(wall, "Ben", "Recent parts")
+
     # Ana's work in hand survives Skip, a restart and a new login.
     ana.press("7", "c")
     ana.call("Input.insertText", text="no light")
@@ -214,14 +219,15 @@ def test_two_reviewers_with_lost_replies_and_a_restart(
     Accounts(station.state).set_password("Ana", PASSWORD)  # which ends her session
     station.stop()
     decide(ben, "f", then="does not answer")
+    wall.wait_for("NO CONNECTION")
     station.start()
+    wall.wait_for("No part since the start")
     decide(ana, "p", then="A1 is marked: dead cell")
     decide(ana, "y", then="your login has ended")
     log_in(ana, "Ana", "A1 dead cell")
 
     # Ben's login has lasted. He repeats a save whose reply was lost, with a double tap.
     ben.value(LOSE_A_REPLY)
-    ben.value("document.getElementById('message').hidden = true")
     decide(ben, "f", then="does not answer")
     # The second tap comes as soon as the next part's scripts have run, however slow the machine.
     second_tap = "onload = () => document.querySelector('[data-verdict=pass]').click()"
