@@ -43,6 +43,7 @@ from edge_el.reports import look
 from edge_el.reports.batch import Entry, Report
 from edge_el.reports.image_facts import image_facts
 from edge_el.reports.module_record import ModuleRecord
+from edge_el.runtime.cores import Cores
 
 _STATUS = {"unchanged": EXIT_STATUS["pass"], "changed": EXIT_STATUS["fail"]} | EXIT_STATUS
 _CELLS_SHOWN = 8
@@ -139,6 +140,7 @@ class _Job:
         }
         self.info, self._names = Info(args.info, parts), shown_names(list(parts))
         self._stems = file_stems(self._names.values())
+        self._cores = Cores(inspector.config.model.threads)
         self._earliest = lru_cache(1)(self._shots)  # a series has the same one at every stage
         prepare_outputs(args, [*parts, *self.info.tables])
 
@@ -149,7 +151,7 @@ class _Job:
         if pairing.before and pairing.after and not pairing.problem:
             try:
                 earlier, later = self._earliest(pairing.before), self._shots(pairing.after)
-                found = list(compare_frames(earlier, later))
+                found = list(compare_frames(earlier, later, self._cores))
             except FrameError as error:
                 found = [Comparison(None, None, (str(error),))]
         answers = []

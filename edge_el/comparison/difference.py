@@ -7,8 +7,6 @@ that rises evenly across the module, cannot be told from these and goes with the
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -27,14 +25,8 @@ _STEADY = 0.06  # in the log of the light; sound cells of the load series repeat
 _FEWEST_FOR_SHADING = 4  # cells along an axis
 
 
-class Difference(NamedTuple):
-    """One cell, as windows like those of `Pair` that hold the log of the light."""
-
-    before: Array  # as sharp as `after`
-    after: Array  # as the earlier camera would have seen it
-
-
-def differences(pair: Pair) -> Iterator[Difference]:
+def as_one_camera(pair: Pair) -> tuple[Array, Array]:
+    """The logs of the pair's windows, equally sharp and both as the earlier camera saw light."""
     kept = pair.after.mean(axis=(1, 2)) / (pair.before.mean(axis=(1, 2)) + 1e-6)
     probes = np.argsort(-kept)[: math.ceil(len(kept) / 3)]  # the least damaged
     probes = probes[:: math.ceil(len(probes) / _PROBED_CELLS)]
@@ -48,8 +40,7 @@ def differences(pair: Pair) -> Iterator[Difference]:
     there, here = _tone_curve(before[steady], after[steady])
     after = np.array([np.interp(cell, there, here) for cell in after], np.float32)
     after -= _shading(pair, before, after)[0]
-    for earlier, later in zip(before, after, strict=True):
-        yield Difference(earlier, later - _lens_error(later - earlier, earlier))
+    return before, after
 
 
 def _equal_sharpness(before: Array, after: Array) -> tuple[float, float]:
@@ -112,7 +103,7 @@ def _tone_curve(before: Array, after: Array) -> tuple[Array, Array]:
     return there, here
 
 
-def _lens_error(change: Array, before: Array) -> Array:
+def lens_error(change: Array, before: Array) -> Array:
     """The part of one cell's (h, w) change that a small shift, blur or glare would explain.
 
     To first order these are the earlier picture's slopes, its curvatures and its own detail. They
@@ -120,6 +111,6 @@ def _lens_error(change: Array, before: Array) -> Array:
     """
     terms = [cv2.Sobel(before, -1, *order) for order in ((1, 0), (0, 1), (2, 0), (0, 2))]
     stack = np.array([*terms, before - blurred(before, _DETAIL)])
-    fine = (change - blurred(change, 2 * _DETAIL))[1::3, 1::3].reshape(-1, 1)
+    fine = (change - cv2.blur(change, (6 * _DETAIL + 1,) * 2))[1::3, 1::3].reshape(-1, 1)
     factors = robust_fit(stack[:, 1::3, 1::3].reshape(len(stack), -1).T, fine, 0.04, rounds=2)
     return np.tensordot(factors[:, 0], stack, 1)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from edge_el.checks.geometry.pictures import block
-from edge_el.comparison.difference import Difference, differences
-from edge_el.comparison.registration import Pair
+from edge_el.checks.geometry.pictures import block, ranked
+from edge_el.comparison.difference import as_one_camera, lens_error
+from edge_el.comparison.registration import ONE_CORE, Pair
 from edge_el.comparison.shot import Array, Window, light_of
+from edge_el.runtime.cores import Cores
 
 # Stated limits.
 CHANGED_RATIO = 0.85  # an area or a cell has changed if its light falls below this, or the reverse
@@ -38,29 +39,34 @@ class CellChange:
     level: float  # and for the change that nearly all of the cell shares
     cracks: Array  # fine new dark marks
     dark: Array  # areas that have lost light
-    bright: Array  # areas and marks that have gained it
+    bright: Array  # areas that have gained it; in a cell without damage, fine marks too
 
 
-def cell_differences(pair: Pair) -> Iterator[CellChange]:
+def cell_differences(pair: Pair, cores: Cores = ONE_CORE) -> list[CellChange]:
     """Row by row, as in the earlier picture."""
-    for index, difference in enumerate(differences(pair)):
-        yield _change(difference, pair.window, pair.before[index], pair.after[index])
+    cells = list(zip(pair.before, pair.after, *as_one_camera(pair), strict=True))
+    return cores.map(lambda cell: _change(pair.window, *cell), cells)
 
 
-def _change(difference: Difference, window: Window, before: Array, after: Array) -> CellChange:
+def _change(
+    window: Window, before: Array, after: Array, earlier: Array, later: Array
+) -> CellChange:
+    """From a cell's two windows, and their logs as one camera would see them."""
     inside = window.inside
-    earlier, later = difference
+    later = later - lens_error(later - earlier, earlier)
     change = later - earlier
-    lit = inside(earlier) > np.percentile(inside(earlier)[::4, ::4], 90) - np.log(2)
-    low, level = np.percentile(inside(change)[lit][::7], (15, 85))
-    fall, rise = np.float32(min(level, 0)), np.float32(max(low, 0))  # of the cell as a whole
+    some, levels = (inside(one)[::3, ::3].ravel() for one in (change, earlier))
+    some = some[levels > ranked(levels, 0.9) - np.log(2)]  # of what was lit
+    low, level = ranked(some, 0.15), ranked(some, 0.85)
+    fall, rise = min(float(level), 0), max(float(low), 0)  # of the cell as a whole
     noise = _noise(change, earlier, window)
     smooth = inside(cv2.medianBlur(change, 5))
-    limit = np.maximum(-np.log(CHANGED_RATIO), 2 * inside(noise))
+    limit = np.maximum(2 * inside(noise), -math.log(CHANGED_RATIO))
     dark, bright = _areas(smooth < fall - limit, window), _areas(smooth > rise + limit, window)
     cracks = _fine_marks(earlier, later - fall, noise, window)
-    bright |= _fine_marks(later - rise, earlier, noise, window)
-    lights = [np.maximum(light_of(inside(one)), 0.01) for one in difference]
+    if not (cracks.any() or dark.any()):
+        bright |= _fine_marks(later - rise, earlier, noise, window)
+    lights = [np.maximum(light_of(inside(one)), 0.01) for one in (earlier, later)]
     return CellChange(
         inside(before),
         inside(after),
@@ -93,8 +99,10 @@ def _noise(change: Array, before: Array, window: Window) -> Array:
     It grows as the light falls, since the pictures are logs.
     """
     ripple = window.inside(change - cv2.blur(change, (9, 9)))[::2, ::2]
-    usual = np.median(window.inside(before)[::4, ::4])
-    return np.asarray(1.4826 * np.median(np.abs(ripple)) * np.exp(np.maximum(usual - before, 0)))
+    usual = ranked(window.inside(before)[::4, ::4].ravel(), 0.5)
+    return np.asarray(
+        1.4826 * ranked(np.abs(ripple).ravel(), 0.5) * np.exp(np.maximum(usual - before, 0))
+    )
 
 
 def _fine_marks(before: Array, after: Array, noise: Array, window: Window) -> Array:
@@ -114,6 +122,8 @@ def _fine_marks(before: Array, after: Array, noise: Array, window: Window) -> Ar
     )
     excess = depth / np.sqrt(noise**2 + (_NEAR_EDGES * edges) ** 2 + _FAINTEST**2) - _OUTLINE
     marked = excess > 0
+    if not marked.any():
+        return window.inside(marked)
     # Pieces that nearly touch are one mark.
     count, labels = cv2.connectedComponents(cv2.dilate(marked.view(np.uint8), block(3, 3)))
     labels = labels * marked

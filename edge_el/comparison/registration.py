@@ -10,6 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from edge_el.checks.geometry.pictures import block, ranked
 from edge_el.comparison.shot import (
     Array,
     Cutter,
@@ -17,17 +18,18 @@ from edge_el.comparison.shot import (
     Window,
     blurred,
     log_light,
-    median,
     robust_fit,
     to_frame,
 )
 from edge_el.comparison.texture import FEWEST_CELLS, FINE, ROUGH, least_likeness, likeness, textures
 from edge_el.errors import FrameError
+from edge_el.runtime.cores import Cores
 
 SIDE = 160  # pixels along a cell; about 1 mm each, which shows a crack's dark line
 # A lone cell with less texture than this, such as a monocrystalline one, cannot be recognised.
 _GRAIN = 0.01
 _AS_IT_LIES = 0.2  # the likeness by which such a cell may prefer a wrong turn
+ONE_CORE = Cores(1)
 _CELLS_TO_TRY = 24  # with fewer cells than this, several turns are aligned and the best is kept
 _ALIGNED_AT = ((40, 12), (80, 5))  # pixels along a cell, and the most rounds at that size
 _FARTHEST_MOVE = 0.08  # of a cell, from where its neighbours put it
@@ -78,7 +80,7 @@ class Pair:
     recognised: bool  # False for a lone smooth cell, which is taken on trust
 
 
-def register(before: Shot, after: Shot, side: int = SIDE) -> Pair:
+def register(before: Shot, after: Shot, side: int = SIDE, cores: Cores = ONE_CORE) -> Pair:
     """Cells get `side` pixels, or as many as the coarser picture has. Raises FrameError."""
     grid = before.grid
     window = Window.of(grid.cell_size, min(side, max(grid.cell_size), max(after.grid.cell_size)))
@@ -90,7 +92,8 @@ def register(before: Shot, after: Shot, side: int = SIDE) -> Pair:
             f"cells, and the later {after.grid.rows}x{after.grid.cols} or cells of another shape; "
             "if cells at its edge have died, give the layout"
         )
-    cells, cutter = Cutter(before, window).cut_all(quads), Cutter(after, window)
+    first, cutter = cores.map(lambda shot: Cutter(shot, window), (before, after))
+    cells = first.cut_all(quads)
     rough = textures(window.inside(cells), ROUGH).patterns
     unturned = textures(window.inside(cutter.cut_all(after.grid.corners)), ROUGH).patterns
     unturned = unturned.reshape(after.grid.rows, after.grid.cols, *rough.shape[1:])
@@ -101,7 +104,8 @@ def register(before: Shot, after: Shot, side: int = SIDE) -> Pair:
     can_tell = len(quads) >= FEWEST_CELLS or texture.contrast >= _GRAIN
 
     def rated(turn: Turn) -> tuple[float, Pair]:
-        placed, share_aligned = _aligned(cells, quads, cutter, _turned_quads(after, turn), shape)
+        found = _turned_quads(after, turn)
+        placed, share_aligned = _aligned(cells, quads, cutter, found, shape, cores)
         later = cutter.cut_all(placed)
         alike = likeness(texture.patterns, textures(window.inside(later), FINE).patterns)
         order = turn.apply(np.arange(len(quads)).reshape(after.grid.corners.shape[:2]), (0, 1))
@@ -139,7 +143,7 @@ def _turned_quads(shot: Shot, turn: Turn) -> Array:
 
 
 def _aligned(
-    cells: Array, quads: Array, cutter: Cutter, found: Array, shape: tuple[int, int]
+    cells: Array, quads: Array, cutter: Cutter, found: Array, shape: tuple[int, int], cores: Cores
 ) -> tuple[Array, float]:
     """The (n, 4, 2) points of the later frame that show what `quads` show in the earlier one.
 
@@ -151,8 +155,10 @@ def _aligned(
     worked = np.zeros(len(quads), bool)
     placed = _through_a_smooth_map(quads, found, ~worked, shape)
     for _ in range(_TRIES):
-        for index in np.flatnonzero(~worked):
-            if (quad := _aligned_cell(cells[index], cutter, placed[index])) is not None:
+        left = np.flatnonzero(~worked).tolist()
+        each = cores.map(lambda i: _aligned_cell(cells[i], cutter, placed[i]), left)
+        for index, quad in zip(left, each, strict=True):
+            if quad is not None:
                 placed[index], worked[index] = quad, True
         if worked.all() or worked.mean() < _FEWEST_ALIGNED:
             break
@@ -213,6 +219,6 @@ def _bands(cell: Array, size: list[int]) -> tuple[Array, Array]:
 
 def _as_bright_as_before(change: Array) -> Array:
     """A mask without new dark areas and dead neighbours, whose edges would pull the fit."""
-    off = np.abs(change - median(change[::2, ::2].ravel(), 0))
-    limit = max(_STEADY, 4 * float(median(off[::2, ::2].ravel(), 0)[0]))
-    return cv2.erode((off < limit).view(np.uint8), np.ones((5, 5), np.uint8))
+    off = np.abs(change - ranked(change[::2, ::2].ravel(), 0.5))
+    limit = max(_STEADY, 4 * float(ranked(off[::2, ::2].ravel(), 0.5)))
+    return cv2.erode((off < limit).view(np.uint8), block(5, 5))

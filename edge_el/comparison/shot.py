@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.checks.geometry.pictures import ranked
 from edge_el.config.inspection import InspectionConfig
 from edge_el.frame import Frame, ToneCurve, sample
 from edge_el.imaging.light import curve_of
@@ -128,9 +129,9 @@ def robust_fit(terms: Array, values: Array, smallest: float, rounds: int = 6) ->
 
     Least squares, reweighted after Geman and McClure. Misfits up to `smallest` are never outliers.
     """
-    misfit = np.abs(values - np.median(values, axis=0)).max(axis=1)
+    misfit = np.abs(values - median(values, 0)).max(axis=1)
     for _ in range(rounds):
-        scale = max(3 * float(np.median(misfit)), smallest)
+        scale = max(3 * float(ranked(misfit, 0.5)), smallest)
         weighted = terms.T / (1 + (misfit / scale) ** 2) ** 2
         factors = np.linalg.lstsq(weighted @ terms, weighted @ values, rcond=1e-7)[0]
         misfit = np.abs(values - terms @ factors).max(axis=1)
