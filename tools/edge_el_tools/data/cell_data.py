@@ -185,16 +185,14 @@ def _from_boxes(root: Path, boxes: Boxes) -> list[LabelledCell]:
     return cells
 
 
-def _from_elpv_table(path: Path) -> list[LabelledCell] | None:
+def _from_elpv_table(path: Path) -> list[LabelledCell]:
     """ELPV's own labels.csv has no header: a path, a probability and the kind of wafer."""
-    lines = [(n, line.strip()) for n, line in enumerate(read_lines(path), 1) if line.strip(" \t,;")]
-    if not lines or not _ELPV_ROW.fullmatch(lines[0][1]):
-        return None
     table = Table(path, " ", ("image", "label", "wafer"))
-    for number, line in lines:
-        if not (found := _ELPV_ROW.fullmatch(line)):
+    for number, line in enumerate(read_lines(path), start=1):
+        if found := _ELPV_ROW.fullmatch(line.strip()):
+            table.rows.append(Row(table, number, list(found.groups())))
+        elif table.rows and line.strip(" \t,;"):  # above them, it is a title
             raise line_error(path, number, "it needs a picture, a probability, and mono or poly")
-        table.rows.append(Row(table, number, list(found.groups())))
     cells = _cells_of(table)
     if [cell.path.name for cell in cells] != [
         f"cell{n + 1:04}.png" for n in range(len(MODULE_OF_CELL))
@@ -208,14 +206,14 @@ def _from_elpv_table(path: Path) -> list[LabelledCell] | None:
 
 
 def _from_table(path: Path) -> list[LabelledCell]:
-    if cells := _from_elpv_table(path):
-        return cells
     try:
         table = read_table(path, [_IMAGE_COLUMN, _LABEL_COLUMN])
     except DataError as error:
         try:  # masks say by themselves which cells are defective
             table = read_table(path, [_IMAGE_COLUMN, "mask"])
         except DataError:
+            if cells := _from_elpv_table(path):
+                return cells
             raise error from None
     return _cells_of(table)
 
