@@ -32,6 +32,7 @@ def prepare_cell(pixels: NDArray[Any], size: int | tuple[int, int], form: str) -
 
 
 def _normalised(pixels: NDArray[Any], height: int, width: int) -> Plane:
+    """Resized, and scaled into [0, 1] by its own 90th percentile, so that gain does not matter."""
     cell = np.asarray(pixels, np.float32)
     # Below this, bilinear does not alias and is much faster.
     if cell.shape[0] > 1.5 * height or cell.shape[1] > 1.5 * width:
@@ -54,8 +55,11 @@ def _equalised(cell: Plane) -> NDArray[Any]:
 
 
 def _fourier_residual(cell: Plane) -> Plane:
-    """What is left without the spectrum's two axes (busbars, borders) and its lowest terms."""
-    # Zeroing the axes of the 2-D spectrum equals subtracting the row and column means.
+    """What is left without the spectrum's two axes (busbars, borders) and its lowest terms.
+
+    It has the shape and units of `cell`. Zeroing the axes of the 2-D spectrum equals subtracting
+    the row and column means; a box mean over a 14th of the cell stands for the lowest terms.
+    """
     residual: Plane = cell - cell.mean(axis=1, keepdims=True)
     residual -= residual.mean(axis=0, keepdims=True)
     window = max(cell.shape) // 14 | 1

@@ -31,6 +31,7 @@ class Spread:
 
 
 def measure_spreads(graph: Graph, inputs: Iterable[NDArray[Any]]) -> dict[str, Spread]:
+    """By tensor, over (3, size, size) inputs. Covariances are of 200 positions in each."""
     maps = [name for name, shape in graph.shapes.items() if len(shape) == 4]
     computed = [name for name in maps if name != graph.input]
     mixed = {

@@ -20,6 +20,7 @@ _MAX_GAIN = 16
 
 
 def equalised(graph: Graph, spreads: Mapping[str, Spread]) -> tuple[Graph, dict[str, Spread]]:
+    """The same function with each channel's top raised towards its map's; and the new spreads."""
     constants, spreads = dict(graph.constants), dict(spreads)
     for conv in filter(graph.is_conv, graph.nodes):
         activation = graph.activation_after(conv)

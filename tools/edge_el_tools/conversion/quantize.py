@@ -101,8 +101,11 @@ def _result(graph: Graph, node: NodeProto) -> str:
 
 
 def _levels(graph: Graph, name: str, spread: Spread) -> Levels:
-    # A crack is a few strong values in a map, so the range goes by each cell's extremes:
-    # a percentile of all values would clip just what the network looks for.
+    """256 even levels over the tensor's range, one of them exactly 0 (Jacob et al. 2018).
+
+    A crack is a few strong values in a map, so the range goes by each cell's extremes: a
+    percentile of all values would clip just what the network looks for.
+    """
     low = min(float(np.quantile(spread.lows.min(axis=1), 1 - _RANGE_QUANTILE)), 0)
     high = max(float(np.quantile(spread.highs.max(axis=1), _RANGE_QUANTILE)), 0)
     readers = graph.readers[name]
@@ -116,6 +119,10 @@ def _levels(graph: Graph, name: str, spread: Spread) -> Levels:
 
 
 def _rounded(graph: Graph, conv: NodeProto, spread: Spread, levels: Levels) -> RoundedConv:
+    """(outputs, inputs, height, width) weights as int8, with one symmetric scale an output.
+
+    `spread` and `levels` are those of the convolution's input.
+    """
     weights, bias = graph.weights_of(conv)
     limit = _MAX_DEPTHWISE_WEIGHT if graph.is_depthwise(conv) else MAX_MIXING_WEIGHT
     rows = weights.reshape(len(weights), -1).astype(np.float64)
@@ -142,7 +149,8 @@ def _rounded(graph: Graph, conv: NodeProto, spread: Spread, levels: Levels) -> R
 def _rounded_together(rows: NDArray[Any], covariance: NDArray[Any], limit: int) -> NDArray[Any]:
     """Round one input's weights at a time, and let the inputs that vary with it take up the error.
 
-    This is GPTQ (Frantar et al. 2023).
+    This is GPTQ (Frantar et al. 2023). `rows` is (outputs, inputs), in steps of the int8 scale,
+    and `covariance` is that of the inputs. The answer has the same shape, in whole steps.
     """
     order = np.argsort(-np.diag(covariance))
     damping = _DAMPING * float(np.diag(covariance).mean()) + 1e-12

@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def auc(scores: ArrayLike, defective: ArrayLike) -> float:
-    """The chance that a defective cell outscores a sound one; NaN without both kinds."""
+    """The chance that a defective cell outscores a sound one; NaN without both kinds.
+
+    This is Mann and Whitney's U over the number of pairs. A tie counts half.
+    """
     values, truth = np.asarray(scores, float), np.asarray(defective, bool)
     sound, faulty = np.sort(values[~truth]), values[truth]
     if not (sound.size and faulty.size):
@@ -21,7 +24,11 @@ def accuracy(scores: ArrayLike, defective: ArrayLike, threshold: float) -> float
 
 
 def best_threshold(scores: ArrayLike, defective: ArrayLike, weights: ArrayLike = 1) -> float:
-    """The threshold of highest accuracy, smoothed so that no single cell decides it."""
+    """The threshold of highest accuracy, smoothed so that no single cell decides it.
+
+    All are (cells,). A cell's vote for a cut is the tanh of its distance from it, in quarters of
+    the logits' deviation.
+    """
     logits = logit(scores)
     signs = np.where(np.asarray(defective, bool), 1.0, -1.0)
     softness = max(0.25 * float(logits.std()), 1e-3)

@@ -30,7 +30,10 @@ _DICE_SMOOTHING = 30  # pixels
 def cell_loss(
     logits: Tensor, targets: Tensor, recipe: TrainingRecipe, defective_share: float
 ) -> Tensor:
-    """Cross-entropy on the soft labels, or the paper's focal loss on hard ones."""
+    """Cross-entropy on the soft labels, or the focal loss (Lin et al. 2017) on hard ones.
+
+    `logits` and `targets` are (cells,); a target is the probability of a defect.
+    """
     defective = targets >= 0.5
     if recipe.loss == "focal":
         losses = functional.binary_cross_entropy_with_logits(
@@ -75,7 +78,11 @@ def mapping_losses(
 
 
 def _map_loss(logits: Tensor, masks: Tensor, trust: Tensor) -> Tensor:
-    """Cross-entropy, plus a Dice loss over the whole batch for each kind."""
+    """Cross-entropy, plus a Dice loss (Milletari et al. 2016) over the batch for each kind.
+
+    `logits` is (cells, kinds, height, width), `masks` (cells, 1, height, width) with a bit for each
+    kind, and `trust` (cells, kinds, 1, 1) weighs the unmarked pixels.
+    """
     bits = masks.new_tensor(list(BITS.values()))[:, None, None]
     targets = (masks & bits).bool().float()
     unmarked = trust * (masks & UNSURE == 0)

@@ -39,7 +39,10 @@ class Teacher:
     def describe(
         self, pictures: Sequence[NDArray[np.uint8]], cell_sizes: Sequence[tuple[float, float]]
     ) -> list[NDArray[np.float16]]:
-        """For each picture (rows, columns, DESCRIPTION_WIDTH), with 14x14 patches to a cell."""
+        """For each picture (rows, columns, DESCRIPTION_WIDTH), with 14x14 patches to a cell.
+
+        They are DINOv2's patch tokens (Oquab et al. 2024), on their principal components.
+        """
         work = tqdm(list(zip(pictures, cell_sizes, strict=True)), "teacher", disable=None)
         files = [self._cached(picture, size) for picture, size in work]
         rng = np.random.default_rng(0)
