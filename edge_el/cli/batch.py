@@ -28,22 +28,8 @@ _work_in_worker: Callable[[Any], Any]  # set in each worker process
 
 class Inspected(NamedTuple):
     path: str
-    frame: Frame | None  # None if it could not be read, or was not asked for
+    frame: Frame | None  # None if it could not be read
     results: list[Result]
-
-
-def inspect_each(
-    inspector: Inspector, paths: Sequence[str], read: Callable[[str], Frame], with_frames: bool
-) -> Generator[Inspected, None, None]:
-    def work(loaded: Inspected) -> Inspected:
-        return judged(inspector, loaded)._replace(frame=loaded.frame if with_frames else None)
-
-    threads = inspector.config.model.threads
-    return in_order(work, paths, threads, partial(load, read), lambda one: any_judged(one.results))
-
-
-def any_judged(results: Sequence[Result]) -> bool:
-    return any(result.verdict != "error" for result in results)
 
 
 def load(read: Callable[[str], Frame], path: str) -> Inspected:
@@ -67,8 +53,8 @@ def in_order(
 ) -> Generator[_Answer, None, None]:
     """`work(prepare(item))` for each item, in worker processes where that pays.
 
-    Without workers, the next item is prepared while this one is worked on. Items and answers must
-    be fit to pickle. Close the generator to stop early.
+    They start after the first answer that `is_typical`. Without workers, the next item is prepared
+    while this one is worked on. Items and answers must pickle. Close the generator to stop early.
     """
     left, cores = deque(items), threads or usable_cores()
     while left:  # the first judged frame shows how much memory a worker will need

@@ -25,7 +25,7 @@ from edge_el.cli.arguments import (
     prepare_outputs,
     settings_words,
 )
-from edge_el.cli.batch import Inspected, any_judged, in_order, judged, load
+from edge_el.cli.batch import Inspected, in_order, judged, load
 from edge_el.cli.dispatch import EXIT_STATUS
 from edge_el.cli.info import Info, add_info_option
 from edge_el.cli.pictures import png, wavelet_views, write_files
@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
         return _Answer(records, [one.entry(frame) for one in records if args.report], files)
 
     def is_typical(one: _Answer) -> bool:
-        return any_judged([record.result for record in one.records])
+        return any(record.result.verdict != "error" for record in one.records)
 
     verdicts, all_written, has_views = Counter[str](), True, False
     report = Report("Inspection report", ("fail", "error", "pass"), SUMMARY_HEADINGS)

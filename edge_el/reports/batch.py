@@ -40,7 +40,7 @@ class Report:
         self._title, self._headings = title, ("Module", "Verdict", *headings)
         self._counts = Counter(dict.fromkeys(verdicts, 0))
         self._groups = {verdict: verdicts[0] if keeps_order else verdict for verdict in verdicts}
-        self._rows, self._pages = ({group: self._file() for group in verdicts} for _ in range(2))
+        self._files: dict[tuple[str, str], IO[bytes]] = {}
         self._picture_bytes_left = dict(PICTURE_BYTES)
         self._left_out = 0
 
@@ -52,10 +52,10 @@ class Report:
         self._left_out += bool(entry.whole and not body)
         badge, group = look.badge(entry.verdict), self._groups[entry.verdict]
         link = look.Html(f'<a href="#{anchor}">{name}</a>')
-        self._rows[group].write(look.row((link, badge, *entry.row)).encode())
+        self._file("rows", group).write(look.row((link, badge, *entry.row)).encode())
         sheet = look.sheet(f"<h2>{badge} {name}</h2>", body or entry.brief)
         article = f'<article id="{anchor}" class="card{" page" * bool(body)}">{sheet}</article>\n'
-        self._pages[group].write(article.encode())
+        self._file("pages", group).write(article.encode())
 
     def write(
         self, path: Path, facts: Mapping[str, str | None], method: Sequence[str], charts: str = ""
@@ -72,9 +72,9 @@ class Report:
         middle = f'</tbody></table></section>{charts}<section class="card"><h2>Method</h2>'
         with open(path, "wb") as page:
             page.write(f"{head}<thead>{look.row(self._headings, 'th')}</thead><tbody>".encode())
-            _copy(self._rows, page)
+            self._copy("rows", page)
             page.write(f"{middle}{look.bullets(method)}</section>\n".encode())
-            _copy(self._pages, page)
+            self._copy("pages", page)
             page.write(look.PAGE_END.encode())
 
     def _tiles(self) -> str:
@@ -89,13 +89,13 @@ class Report:
         )
         return f'<section class="tiles">{"".join(cards)}</section>\n'
 
-    def _file(self) -> IO[bytes]:
-        file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - a fork must not flush it again
-        weakref.finalize(self, file.close)
-        return file
+    def _file(self, part: str, group: str) -> IO[bytes]:
+        if (part, group) not in self._files:  # unbuffered, or a forked worker might write again
+            self._files[part, group] = file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            weakref.finalize(self, file.close)
+        return self._files[part, group]
 
-
-def _copy(files: Mapping[str, IO[bytes]], page: IO[bytes]) -> None:
-    for file in files.values():
-        file.seek(0)
-        shutil.copyfileobj(file, page)
+    def _copy(self, part: str, page: IO[bytes]) -> None:
+        for file in filter(None, (self._files.get((part, group)) for group in self._counts)):
+            file.seek(0)
+            shutil.copyfileobj(file, page)

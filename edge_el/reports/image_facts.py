@@ -75,7 +75,8 @@ def image_facts(
     ratio = levels.signal / levels.noise if levels.noise else None
     quality = (ratio, blur * cell_px if blur < 1 else None, cell_px)
     spread = light.std()
-    moments = [(((light - light.mean()) / spread) ** n).mean() if spread else None for n in (3, 4)]
+    scores = (light - light.mean()) / (spread or 1)
+    moments = [float((scores**2 * one).mean()) if spread else None for one in (scores, scores**2)]
     statistics = (light.mean(), np.median(light), spread**2, *moments)
     top = float(1.1 * np.percentile(light, 99.9)) or 1.0
     bins = np.histogram(light, _BINS, (0, abs(top)))[0]
@@ -86,7 +87,7 @@ def image_facts(
 
 def _points_within(corners: NDArray[Any]) -> NDArray[Any]:
     """(n, k, 2) points spread over (n, 4, 2) cells; at random, so that busbars get their share."""
-    u, v = np.random.default_rng(0).random((2, max(_SAMPLES // len(corners), 16)))
+    u, v = np.random.default_rng(0).random((2, max(_SAMPLES // (len(corners) + 6), 16)))
     weights = np.column_stack([(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v])
     return np.asarray(weights @ corners)
 

@@ -12,9 +12,7 @@ import numpy as np
 from edge_el.frame import Frame
 from edge_el.grading.wording import plain_lines, power_lines
 from edge_el.reports.lettering import drawable, text_width, write
-from edge_el.reports.marks import BLACK, GREY, WHITE, Pen, pens_in, stroke
-from edge_el.reports.marks import Colour as Colour
-from edge_el.reports.marks import Picture as Picture
+from edge_el.reports.marks import BLACK, GREY, WHITE, Colour, Pen, Picture, pens_in, stroke
 from edge_el.reports.views import VERDICT_COLOURS, module_views
 from edge_el.result import Result, worst_verdict
 

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from edge_el.checks.electrical.two_currents import CellFigures, Values
-from edge_el.reports.overlay import Colour, Picture
+from edge_el.reports.marks import Colour, Picture
 from edge_el.result import row_letters
 
 _TILE_WIDTH, _TILE_HEIGHT, _LEFT, _TOP = 66, 34, 36, 58

@@ -3,6 +3,7 @@ import signal
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import pytest
@@ -10,7 +11,7 @@ from modules import CRACKED, module_cells, module_frame
 
 from edge_el import Inspector, read_frame
 from edge_el.cli import batch, main
-from edge_el.cli.batch import in_order, inspect_each
+from edge_el.cli.batch import in_order, judged, load
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +34,10 @@ def paths(tmp_path_factory):
     return [str(folder / f"{number}.png") for number in range(16)]
 
 
+def inspect_each(inspector, paths, read):
+    return in_order(partial(judged, inspector), paths, 2, partial(load, read))
+
+
 def comparable(inspected):
     return [
         (path, [replace(result, id="", timing_ms={}) for result in results])
@@ -41,7 +46,7 @@ def comparable(inspected):
 
 
 def one_by_one(inspector, paths):
-    return comparable(next(inspect_each(inspector, [path], read_frame, False)) for path in paths)
+    return comparable(next(inspect_each(inspector, [path], read_frame)) for path in paths)
 
 
 def test_workers_give_the_same_results_in_the_same_order(inspector, paths, tmp_path):
@@ -50,7 +55,7 @@ def test_workers_give_the_same_results_in_the_same_order(inspector, paths, tmp_p
         time.sleep(0.3 if path == paths[1] else 0)  # later files overtake it
         return read_frame(path)
 
-    inspected = list(inspect_each(inspector, paths, read, True))
+    inspected = list(inspect_each(inspector, paths, read))
     assert len(list(tmp_path.iterdir())) == 3  # this process and two workers
     assert comparable(inspected) == one_by_one(inspector, paths)
     assert (inspected[9].frame.pixels == read_frame(paths[9]).pixels).all()
@@ -62,8 +67,8 @@ def test_a_slow_reader_holds_the_workers_back(inspector, paths, tmp_path):
         (tmp_path / os.path.basename(path)).touch()
         return read_frame(path)
 
-    inspected = inspect_each(inspector, paths, read, False)
-    assert [next(inspected).frame for _ in range(2)] == [None, None]
+    inspected = inspect_each(inspector, paths, read)
+    assert [next(inspected).path for _ in range(2)] == paths[:2]
     time.sleep(1)
     inspected.close()
     assert len(list(tmp_path.iterdir())) <= 1 + 2 * 3
@@ -87,7 +92,7 @@ def test_a_killed_worker_loses_no_file(inspector, paths, capsys):
             os.kill(os.getpid(), signal.SIGKILL)
         return read_frame(path)
 
-    assert comparable(inspect_each(inspector, paths, read, False)) == one_by_one(inspector, paths)
+    assert comparable(inspect_each(inspector, paths, read)) == one_by_one(inspector, paths)
     assert "one by one" in capsys.readouterr().err
 
 
