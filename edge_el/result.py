@@ -40,7 +40,7 @@ class Cell:
     row: int
     col: int
     corners: tuple[Point, ...]  # clockwise from top left
-    score: float | None = None  # the classifier's probability of a defect
+    score: float | None = None  # the probability that it is damaged
     defective: bool = False  # its call at the model's threshold
     defects: tuple[Defect, ...] = ()
     busbars: tuple[Busbar, ...] = ()
@@ -114,6 +114,7 @@ class Result:
     power_loss_basis: str | None = field(default=None, kw_only=True)  # what it assumes, in words
     power_loss_range: tuple[float, float] | None = field(default=None, kw_only=True)
     broken_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)  # as in `reasons`
+    near_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)  # kept, but only just
     # The lowest contrast, 0 to 1, at which a test crack was found in this module.
     faintest_crack: float | None = field(default=None, kw_only=True)
     model: str | None = field(default=None, kw_only=True)  # the checksums of what judged it
@@ -123,6 +124,7 @@ class Result:
         """A result that is turned into an `error` must not keep the words of its old verdict."""
         if self.verdict != "pass":
             object.__setattr__(self, "grade", None)
+            object.__setattr__(self, "near_limits", ())
         if self.verdict == "error":
             object.__setattr__(self, "findings", ())
             object.__setattr__(self, "power_loss", None)
@@ -147,6 +149,7 @@ class Result:
             "findings": list(self.findings),
             "reasons": list(self.reasons),
             "broken_limits": [_limit_document(broken) for broken in self.broken_limits],
+            "near_limits": [_limit_document(near) for near in self.near_limits],
             "faintest_crack": self.faintest_crack and round(self.faintest_crack, 3),
             "model": self.model,
             "recipe": self.recipe,

@@ -3,6 +3,7 @@
 # A starting point that follows no standard. docs/products.md has its measured rates.
 
 cell_mm: [156, 156]             # set your own cell's two sides
+imaging: {gamma: auto}          # so that the limits on brightness are shares of light
 
 recipe:
   cell:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
-from edge_el.checks.geometry.wafer import Wafers, find_wafers
+from edge_el.checks.geometry.brightness import Brightness, measure_brightness
+from edge_el.checks.geometry.pictures import Picture
+from edge_el.checks.geometry.wafer import DEAD_BRIGHTNESS, Wafers, find_wafers
 from edge_el.imaging.cells import CellImage
 from edge_el.layout.grid import Grid
 from edge_el.result import Busbar, Defect
@@ -21,7 +23,16 @@ class Module:
 
     @cached_property
     def wafers(self) -> Wafers:
-        return find_wafers([cell.pixels for cell in self.cells])
+        return find_wafers([cell.as_saved for cell in self.cells])
+
+    @property
+    def lit(self) -> Picture:
+        """For each cell, whether it gives light enough to show more than noise."""
+        return self.wafers.levels >= DEAD_BRIGHTNESS
+
+    @cached_property
+    def brightness(self) -> Brightness:
+        return measure_brightness(self.cells, self.wafers)
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ class CellFindings:
 @dataclass(frozen=True)
 class Findings:
     cells: Sequence[CellFindings]  # one for each cell
+    faintest_crack: float | None = None  # from the check that looks for cracks
 
 
 class Check(Protocol):

@@ -23,6 +23,7 @@ from edge_el.files.picture_folders import image_files
 from edge_el.files.pictures import read_frame
 from edge_el.files.text import printable
 from edge_el.frame import Frame
+from edge_el.grading.blindness import LIMIT_KEY
 from edge_el.learning.gain import FALSE_ALARMS
 from edge_el.learning.teacher import MAX_CELLS, Judgement, Teacher
 from edge_el.learning.teaching import MIN_BAD_PARTS, Lesson, why_to_keep
@@ -30,7 +31,13 @@ from edge_el.learning.teaching import MIN_BAD_PARTS, Lesson, why_to_keep
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("paths", nargs="*", type=Path, metavar="PATH", help="frames of good parts, or a folder")
+    add(
+        "paths",
+        nargs="*",
+        type=Path,
+        metavar="PATH",
+        help="frames of good parts, a folder of them, or a taught file to learn from again",
+    )
     add(
         "--bad",
         nargs="+",
@@ -85,13 +92,18 @@ def run(args: argparse.Namespace) -> int:
     if os.path.lexists(out) and not holds_reference(out):
         raise ConfigError(f"{_shown(out)} exists and teach did not write it; choose another --out")
     out.parent.mkdir(parents=True, exist_ok=True)
-    good, bad = (image_files(paths) if paths else [] for paths in (args.paths, args.bad))
+    kept = [path for path in args.paths if path.suffix.lower() == ".json"]
+    frames = [path for path in args.paths if path not in kept]
+    good, bad = (image_files(paths) if paths else [] for paths in (frames, args.bad))
     if args.reviews:  # first, so that good frames cannot crowd out what people corrected
-        _show_reviews(teacher, Archive(load_config(args.config)), needed=not good)
+        _show_reviews(teacher, Archive(load_config(args.config)), needed=not args.paths)
     # A folder of bad examples may well lie inside the folder of good ones.
     named_bad = {path.resolve() for path in bad}
     _show_all([path for path in good if path.resolve() not in named_bad], teacher.show, teacher)
     _show_all(bad, teacher.show_bad)
+    for path in kept:
+        teacher.show_kept(load_reference(path))
+    teacher.finish_showing()
     if teacher.failed_by_the_model:
         print(
             f"Frames that the untaught model fails: {teacher.failed_by_the_model}. Look at them "
@@ -185,8 +197,11 @@ def _print_gain(lesson: Lesson, bad_examples: int) -> None:
 
 
 def _print_limits(teacher: Teacher, lesson: Lesson) -> None:
-    taught, own = lesson.reference.reject_score, teacher.model.settings.reject_score
+    taught, own = lesson.reference.reject_score, teacher.decision.reject_score
     print(f"One cell now fails its part above a score of {taught:.3f} (untaught: {own:.3f}).")
+    limits = lesson.reference.decision.limits if lesson.reference.decision else {}
+    if limits.get(LIMIT_KEY) != teacher.decision.limits.get(LIMIT_KEY):
+        print("A PASS now needs nearly as good a picture as the taught ones.")
     scores = np.concatenate([module.scores for module in teacher.modules])
     now_pass = (
         ~lesson.odd & (scores > own) & ((scores <= taught) | bool(lesson.reference.correction))

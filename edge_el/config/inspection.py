@@ -68,12 +68,13 @@ class ModelConfig(Section):
     """A shipped model (`b0`, the faster `lite0`, `open` for commercial use, or the earlier `b0-v1`
     and `lite0-v1`), or the folder of a bundle. The commercial install defaults to `open`."""
     backend: Literal["auto", "onnx", "litert"] = "auto"
-    """The engine. `auto` takes ONNX Runtime if the bundle has an ONNX file."""
+    """The engine. `auto` takes the fastest that is installed, measured once for each board and
+    model."""
     threads: Annotated[int, Field(ge=1, le=64)] | None = None
     """Cells judged at once, one on each core. Unset: all cores, up to 8."""
     packing: bool = True
     """Two half cells, or four cells of up to 96 px, share one pass of a model that was trained for
-    it, and only doubtful ones are then judged alone. `false` judges all alone, which is slower."""
+    it, and doubtful ones may be judged again alone. `false` judges all alone, which is slower."""
     taught: ConfigPath | None = None
     """A reference written by `edge-el teach`."""
 

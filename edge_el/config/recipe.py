@@ -15,12 +15,13 @@ class CellLimits(Section):
     """One cell past any of these fails its module. `null` turns a limit off."""
 
     max_score: Share | Literal["model"] | None = "model"
-    """The classifier's score. `model` is the bundle's limit, set for whole modules."""
+    """The probability that the cell is damaged. `model` is the bundle's limit, which was fitted
+    for whole modules."""
     max_cracks: NonNegativeInt | None = None
     """Cracks found in the cell."""
     max_crack_length: Annotated[float, Field(ge=0)] | Literal["model"] | None = "model"
     """Their total length, in cell widths. Here and below, `model` is the bundle's limit for plain
-    damage, and holds in cells that are called defective."""
+    damage."""
     max_crack_length_mm: NonNegativeFloat | None = None
     """Their total length. Limits in mm and mm² need `cell_mm`."""
     max_branched_cracks: NonNegativeInt | None = None
@@ -137,6 +138,9 @@ class Recipe(Section):
     grades: Named[Grade] = Field(default_factory=dict)
     """Grades by name, best first. Each takes the keys of `cell` and `module`, with no defaults. A
     passing part gets the first grade whose limits it keeps."""
+    max_faintest_crack: Share | Literal["model"] | None = "model"
+    """The contrast from which [test cracks](defects.md#test-cracks) must be found, or else a part
+    that would pass is an `error`. `model` is the bundle's limit, or the taught one."""
     thermal_fail: tuple[str, ...] | None = None
     """In thermal mode, the classes that fail a part. Unset: all but `No-Anomaly`."""
     max_delta_t_k: NonNegativeFloat | None = None

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from edge_el.checks.base import CellFindings
 from edge_el.config.recipe import Recipe
 from edge_el.errors import EdgeElError, FrameError
-from edge_el.grading.rules import Breach, cell_breaches, place, thermal_breaches
+from edge_el.grading.crack_classes import crack_class
+from edge_el.grading.rules import Breach, cell_breaches, near_breaches, place, thermal_breaches
 from edge_el.grading.wording import findings_lines, hot_spot_words, summary_sentence
 from edge_el.layout.grid import Grid
 from edge_el.result import ANOMALY, BrokenLimit, Cell, Defect, Layout, Point, Result, Thermal
@@ -47,6 +48,7 @@ def module_result(
     marked = tuple(_with_causes(cell, tuple(causes[cell.name])) for cell in cells)
     grade, missed = (None, []) if breaches else grade_of(cells, recipe, model_limits)
     lines = findings_lines(cells, breaches or missed)
+    only_totals = bool(breaches) and all(breach.is_of_the_module for breach in breaches)
     if breaches:
         opening = ""
     elif recipe.grades:
@@ -58,8 +60,9 @@ def module_result(
         layout=_layout(grid),
         cells=marked,
         grade=grade,
+        near_limits=() if breaches else _limits(near_breaches(cells, recipe, model_limits)),
         findings=tuple(lines),
-        summary=summary_sentence(lines, opening),
+        summary=summary_sentence(lines, opening, only_totals),
     )
 
 
@@ -120,7 +123,7 @@ def _merged_cell(
     numbers = [cell.score or 0, *cell.measures.values(), *(bar.strength for bar in cell.busbars)]
     if not all(map(math.isfinite, numbers)):
         raise FrameError(f"{place(cell)}: a check gave no usable number")
-    return cell
+    return replace(cell, crack_class=crack_class(cell)) if cell.defects else cell
 
 
 def _with_causes(cell: Cell, causes: tuple[str, ...]) -> Cell:
@@ -133,12 +136,15 @@ def _with_causes(cell: Cell, causes: tuple[str, ...]) -> Cell:
 
 
 def _verdict(breaches: Sequence[Breach]) -> Result:
-    broken = tuple(
+    reasons = tuple(breach.reason for breach in breaches)
+    return Result("", "fail" if breaches else "pass", reasons, broken_limits=_limits(breaches))
+
+
+def _limits(breaches: Sequence[Breach]) -> tuple[BrokenLimit, ...]:
+    return tuple(
         BrokenLimit(one.key, one.value, one.limit, tuple(cell.name for cell in one.cells))
         for one in breaches
     )
-    reasons = tuple(breach.reason for breach in breaches)
-    return Result("", "fail" if breaches else "pass", reasons, broken_limits=broken)
 
 
 def _layout(grid: Grid) -> Layout:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from edge_el.checks.thermal import NO_ANOMALY
 from edge_el.config.recipe import Grade, Recipe, numeric_limits
@@ -13,6 +13,7 @@ from edge_el.grading.measures import MEASURES, defects_of
 from edge_el.result import DEAD_CELL, Cell, Thermal
 
 _CELLS_NAMED = 6
+_NEAR = 0.8  # of a limit. It queues a part for review, and decides no verdict.
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,28 @@ def cell_breaches(
     return breaches + list(_of_the_module(cells, recipe))
 
 
+def near_breaches(
+    cells: Sequence[Cell], recipe: Recipe, model_limits: Mapping[str, float]
+) -> list[Breach]:
+    """Of a part that passes: the limits that it kept only just, each with its true value."""
+    limits, tightened = {}, {}
+    for scope in ("cell", "module"):
+        own = {k: model_limits.get(k) if v == "model" else v for k, v in getattr(recipe, scope)}
+        limits |= {f"recipe.{scope}.{key}": limit for key, limit in own.items()}
+        tighter = {key: _tighter(key, limit) for key, limit in own.items()}
+        tightened[scope] = getattr(recipe, scope).model_copy(update=tighter)
+    breaches = cell_breaches(cells, recipe.model_copy(update=tightened), {})
+    return [replace(breach, limit=limits[breach.key]) for breach in breaches]
+
+
+def _tighter(key: str, limit: float | None) -> float | None:
+    if not isinstance(limit, float):  # a count is either kept or broken
+        return limit
+    if key == "max_score":
+        return limit / (2 - limit)  # half the odds
+    return limit / _NEAR if key.startswith("min_") else limit * _NEAR
+
+
 def thermal_breaches(finding: Thermal, recipe: Recipe) -> list[Breach]:
     listed = recipe.thermal_fail
     fails = finding.label != NO_ANOMALY if listed is None else finding.label in listed
@@ -84,9 +107,7 @@ def _of_one_cell(
     cell: Cell, recipe: Recipe | Grade, model_limits: Mapping[str, float]
 ) -> Iterator[Breach]:
     for key, limit in recipe.cell:
-        if limit == "model":
-            # The model's limits on marks hold where its score agrees with its maps.
-            limit = model_limits.get(key) if key == "max_score" or cell.defective else None
+        limit = model_limits.get(key) if limit == "model" else limit
         if limit is not None:
             noun, measure, _ = MEASURES[key]
             value, path = float(measure(cell)), f"recipe.cell.{key}"

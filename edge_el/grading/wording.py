@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
+import cv2
+import numpy as np
+
 from edge_el.grading.measures import defects_of
 from edge_el.grading.rules import Breach
-from edge_el.result import Cell, Defect, Result, Thermal
+from edge_el.kinds import KINDS
+from edge_el.result import DEAD_CELL, Cell, Defect, Result, Thermal, row_letters
 
 MODULE_LINE = "Module: "  # starts a line that is about no single cell
 _SMALLEST_SHARE = 0.005  # less would be shown as 0 %
@@ -41,11 +45,9 @@ _TOTALS = {
     "max_weak_busbars": ("weak busbar", "weak busbars"),
     "max_power_loss": ("estimated power loss",) * 2,
 }
-_COUNTED_KINDS = {
-    "scratch": ("scratch", "scratches"),
-    "finger": ("broken finger", "broken fingers"),
-    "speckle": ("dark spot", "dark spots"),
-}
+_COUNTED_KINDS = ("scratch", "finger", "speckle")
+_DEAD = "dead, it gives no light"
+_SMALLEST_BLOCK = 4  # dead cells that are named as one thing
 
 
 def plain_lines(result: Result, most_cells: int | None = None) -> list[str]:
@@ -91,8 +93,14 @@ def findings_lines(cells: Sequence[Cell], breaches: Sequence[Breach]) -> list[st
     for breach in breaches:
         for cell in breach.cells:
             broken[cell.name].add(breach.measure)
-    ranked = sorted(cells, key=lambda cell: (cell.name in broken, severity(cell)), reverse=True)
-    lines = [line for cell in ranked if (line := cell_line(cell, broken.get(cell.name, ())))]
+
+    def rank(cell: Cell) -> tuple[object, ...]:
+        is_dead, is_cracked = (bool(defects_of(cell, kind)) for kind in (DEAD_CELL, "crack"))
+        return is_dead, cell.name in broken, is_cracked, severity(cell)
+
+    lines, in_blocks = _dead_blocks(cells)
+    ranked = sorted((cell for cell in cells if cell.name not in in_blocks), key=rank, reverse=True)
+    lines += [line for cell in ranked if (line := cell_line(cell, broken.get(cell.name, ())))]
     return lines + [
         MODULE_LINE + _total(breach.measure, breach.value or 0, breach.limit or 0)
         for breach in breaches
@@ -100,19 +108,52 @@ def findings_lines(cells: Sequence[Cell], breaches: Sequence[Breach]) -> list[st
     ]
 
 
-def summary_sentence(lines: Sequence[str], opening: str = "") -> str:
+def _dead_blocks(cells: Sequence[Cell]) -> tuple[list[str], set[str]]:
+    """A line for each full rectangle of dead cells, which has one cause, and the cells in them.
+
+    Strings run along the module's longer side.
+    """
+    dead = {(cell.row, cell.col): cell for cell in cells if defects_of(cell, DEAD_CELL)}
+    if len(dead) < _SMALLEST_BLOCK:
+        return [], set()
+    rows, cols = cells[-1].row + 1, cells[-1].col + 1
+    mask = np.array([place in dead for place in np.ndindex(rows, cols)], np.uint8)
+    blocks = cv2.connectedComponentsWithStats(mask.reshape(rows, cols), connectivity=4)[2][1:]
+    lines, names = [], set()
+    for left, top, width, height, count in blocks.tolist():
+        if count < max(width * height, _SMALLEST_BLOCK):
+            continue
+        block = [dead[top + row, left + col] for row, col in np.ndindex(height, width)]
+        if width == cols >= rows > height:
+            name = _strings(row_letters(top), row_letters(top + height - 1))
+        elif height == rows > cols > width:
+            name = _strings(str(left + 1), str(left + width))
+        else:
+            name = f"{block[0].name} to {block[-1].name}"
+        lines.append(f"{name}: dead, its {count} cells give no light")
+        names |= {cell.name for cell in block}
+    return lines, names
+
+
+def _strings(first: str, last: str) -> str:
+    return f"String {first}" if first == last else f"Substring {first} to {last}"
+
+
+def summary_sentence(lines: Sequence[str], opening: str = "", totals_first: bool = False) -> str:
+    """The cause leads: the worst cell, or else the module's totals."""
     cells = [line for line in lines if not line.startswith(MODULE_LINE)]
-    clauses = [opening, *cells[:_CELLS_IN_A_SUMMARY]]
+    totals = [line.removeprefix(MODULE_LINE) for line in lines[len(cells) :]]
+    clauses = cells[:_CELLS_IN_A_SUMMARY]
     if more := len(cells[_CELLS_IN_A_SUMMARY:]):
         clauses.append(f"findings in {counted(more, 'more cell')}")
-    clauses += [line.removeprefix(MODULE_LINE) for line in lines[len(cells) :]]
+    clauses = [opening, *(totals + clauses if totals_first else clauses + totals)]
     return "; ".join(filter(None, clauses)) + ("." if lines else ", with no findings.")
 
 
 def cell_line(cell: Cell, broken_limits: Collection[str] = ()) -> str | None:
     """None for a cell with nothing to report. Some measures are named only if past a limit."""
-    if defects_of(cell, "dead_cell"):
-        return f"{cell.name}: dead, it gives no light"
+    if defects_of(cell, DEAD_CELL):
+        return f"{cell.name}: {_DEAD}"
     words = list(_damage(cell, broken_limits))
     unexplained = not words and (cell.defective or "max_score" in broken_limits)
     if cell.score is not None and (unexplained or _only_its_score_fails(cell, broken_limits)):
@@ -127,7 +168,7 @@ def severity(cell: Cell) -> tuple[float, ...]:
     broken = sum(defect.area or 0 for defect in defects_of(cell, "break"))
     cracks = sum(defect.length or 0 for defect in defects_of(cell, "crack"))
     lost = max(cell.measures.get("inactive_share", 0), dimmed, broken)
-    is_dead = bool(defects_of(cell, "dead_cell"))
+    is_dead = bool(defects_of(cell, DEAD_CELL))
     # A crack across the whole cell ranks with the loss of a tenth of its light.
     return is_dead, lost + cracks / 10, cell.score or 0, len(cell.defects)
 
@@ -172,9 +213,9 @@ def _damage(cell: Cell, broken_limits: Collection[str]) -> Iterator[str]:
 
 
 def _lesser_findings(cell: Cell, broken_limits: Collection[str]) -> Iterator[str]:
-    for kind, nouns in _COUNTED_KINDS.items():
+    for kind in _COUNTED_KINDS:
         if found := defects_of(cell, kind):
-            yield counted(len(found), *nouns)
+            yield counted(len(found), KINDS[kind].name, KINDS[kind].plural)
     if weak := sum(busbar.weak for busbar in cell.busbars):
         yield counted(weak, "weak busbar")
     if "max_novelty" in broken_limits:

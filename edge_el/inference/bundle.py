@@ -9,7 +9,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,7 +19,7 @@ from edge_el.errors import DataError, ModelError
 from edge_el.files.shipped import shipped_folder
 from edge_el.files.text import printable, read_text
 
-BUNDLE_FORMAT = 2  # the newest. A bundle is written in the lowest that holds it.
+BUNDLE_FORMAT = 3  # the newest. A bundle is written in the lowest that holds it.
 MANIFEST = "manifest.json"
 ONNX_FILE = "model.onnx"
 TENSORRT_FILE = "tensorrt.onnx"
@@ -46,6 +46,11 @@ class Bundle:
         """Names this exact model: its files and its settings, but not the words about it."""
         deciding = {"task": self.task, "files": self.files, "settings": self.settings}
         return _sha256(json.dumps(deciding, sort_keys=True, separators=(",", ":")).encode())
+
+    def had_checksum(self, checksum: str) -> bool:
+        """Whether that names this model, now or before its decision was fitted."""
+        earlier = {key: value for key, value in self.settings.items() if key != "decision"}
+        return checksum in (self.checksum, replace(self, settings=earlier).checksum)
 
     def read(self, name: str) -> bytes:
         """The verified content of one of `files`."""

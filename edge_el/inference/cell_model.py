@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,10 +13,14 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from edge_el.errors import ModelError
 from edge_el.inference.bundle import Bundle, load_bundle
+from edge_el.inference.decision import Decision, Score, Term, logit_of, place_peaks
+from edge_el.inference.decision import STRONGEST_PLACES as STRONGEST_PLACES
+from edge_el.inference.decision import pooled_logits as pooled_logits
+from edge_el.inference.decision import probability as probability
 from edge_el.inference.engine import Engine, open_engine
 from edge_el.inference.packing import (
-    DOUBTFUL_LOGITS,
     WHOLE,
+    Pack,
     Slots,
     own_map,
     own_part,
@@ -28,16 +32,21 @@ from edge_el.kinds import MAP_KINDS
 from edge_el.runtime.cores import Cores
 
 TASK = "cell_classifier"
-STRONGEST_PLACES = 3  # a cell's logit is the mean of this many
 MAP_STEPS = 8  # maps are kept as int8, in this many steps to one logit
 # The maps know more of faint cracks than the labels taught the places, so they have a say.
 _MAP_WEIGHT, _MAP_LOGITS = 0.3, (-5, 8)
 _DAMAGE_MAPS = [MAP_KINDS.index(kind) for kind in ("crack", "inactive", "solder")]
-FORMAT_WITH_MAPS = 2  # of the bundle
-_CELLS_IN_MEMORY = 512  # the tools read a large set from its files as they go
+FORMAT_WITH_MAPS, FORMAT_WITH_DECISION = 2, 3  # of the bundle
+# For a bundle without a decision, whose limits were chosen for scores that siblings moved so much.
+_UNFITTED_WEIGHTS: dict[Term, float] = {
+    "network": 1,
+    "has_siblings": 0.4,
+    "design": 1,
+    "lone_line": 5,
+}
 
 _Answer = tuple[NDArray[Any], ...]  # one cell's part of each field of CellOutputs
-_Score = Annotated[float, Field(gt=0, lt=1)]
+_ReadMaps = Callable[[int, NDArray[np.int8]], None]  # takes a cell's index and its maps
 
 
 class CellInput(BaseModel):
@@ -58,11 +67,24 @@ class CellInput(BaseModel):
 
 
 class CellSettings(CellInput):
-    threshold: _Score  # from here up, a cell is called defective
-    reject_score: _Score  # above this, one cell fails its whole module
-    # With maps: what a mark of each kind needs at its surest, and the recipe's `model` limits.
-    mark_thresholds: Mapping[str, _Score] = {}
+    threshold: Score  # from here up, the network by itself calls a cell defective
+    decision: Decision | None = None
+    # Formats 1 and 2 have these in place of a decision.
+    reject_score: Score | None = None
+    mark_thresholds: Mapping[str, Score] = {}
     damage_limits: Mapping[str, Annotated[float, Field(ge=0)]] = {}
+
+    def unfitted_decision(self) -> Decision:
+        """The network's own scores and limits, as files before format 3 meant them."""
+        reject_score = self.reject_score or self.threshold
+        return Decision(
+            weights=_UNFITTED_WEIGHTS,
+            threshold=self.threshold,
+            reject_score=reject_score,
+            mark_thresholds=self.mark_thresholds,
+            limits=self.damage_limits,
+            second_look=(-2, max(5.5, logit_of(reject_score) + 1)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +94,7 @@ class CellOutputs:
     places: NDArray[np.float32] | None = None  # (cells, 14, 14): the logit of each place
     maps: NDArray[np.int8] | None = None  # (cells, kinds, 112, 112), in MAP_STEPS
     features: NDArray[np.float16] | None = None  # (cells, 14, 14, width): what each place holds
+    peaks: NDArray[np.int8] | None = None  # (cells, kinds, 14, 14): each map's highest in a place
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -89,36 +112,38 @@ class CellStreams:
         self.cores = Cores(threads)
         self._input = cell_input
 
-    def run(self, cells: Sequence[NDArray[Any]], packing: bool = True) -> CellOutputs:
+    def run(
+        self,
+        cells: Sequence[NDArray[Any]],
+        packing: bool = True,
+        second_look: tuple[float, float] | None = None,
+        read: _ReadMaps = lambda index, maps: None,
+    ) -> CellOutputs:
         """`cells` are grey images of any shape, gain and depth; at least one.
 
-        With `packing`, half and small cells share passes, if the model was trained for that.
+        With `packing`, half and small cells share passes, if the model was trained for that. One
+        whose logit then lies within `second_look` is judged again by itself. `read` gets each
+        cell's maps on the thread that made them, so that it runs beside the other passes.
         """
-        answers: list[_Answer] = []
-        for first in range(0, len(cells), _CELLS_IN_MEMORY):
-            indices = range(first, min(first + _CELLS_IN_MEMORY, len(cells)))
-            answers += self._run_all([cells[index] for index in indices], packing)
-        return CellOutputs(*map(np.stack, zip(*answers, strict=True)))
+        answers: dict[int, _Answer] = {}
 
-    def _run_all(self, cells: Sequence[NDArray[Any]], packing: bool) -> list[_Answer]:
-        packs = packs_of([cell.shape for cell in cells], packing and self._input.packing)
-        passes = self.cores.map(
-            lambda pack: self._run_pass([cells[index] for index in pack.members], pack.slots), packs
-        )
-        by_index = {
-            index: answer
-            for pack, answers in zip(packs, passes, strict=True)
-            for index, answer in zip(pack.members, answers, strict=True)
-        }
-        shared = [index for pack in packs if pack.slots != WHOLE for index in pack.members]
-        lowest, highest = DOUBTFUL_LOGITS
-        doubtful = [index for index in shared if lowest < by_index[index][0] < highest]
-        alone = self.cores.map(lambda index: self._run_pass([cells[index]], WHOLE)[0], doubtful)
-        for index, (logit, _, places, maps, _) in zip(doubtful, alone, strict=True):
-            # Teaching compares features between cells, so all must come from the same kind of pass.
-            _, embedding, _, _, features = by_index[index]
-            by_index[index] = logit, embedding, places, maps, features
-        return [by_index[index] for index in range(len(cells))]
+        def judge(pack: Pack) -> None:
+            shared = self._run_pass([cells[index] for index in pack.members], pack.slots)
+            for index, answer in zip(pack.members, shared, strict=True):
+                if pack.slots != WHOLE and second_look and lowest < answer[0] < highest:
+                    # Teaching compares features between cells, so those stay as they are.
+                    logit, _, places, maps, _, peaks = self._run_pass([cells[index]], WHOLE)[0]
+                    answer = logit, answer[1], places, maps, answer[4], peaks
+                if answer[3:]:
+                    read(index, answer[3])
+                answers[index] = answer
+
+        lowest, highest = second_look or (0, 0)
+        may_pack = packing and self._input.packing
+        shapes = [cell.shape for cell in cells] if may_pack else [(0, 0)] * len(cells)
+        self.cores.map(judge, packs_of(shapes, may_pack))
+        ordered = (answers[index] for index in range(len(cells)))
+        return CellOutputs(*map(np.stack, zip(*ordered, strict=True)))
 
     def _run_pass(self, cells: Sequence[NDArray[Any]], slots: Slots) -> list[_Answer]:
         planes = packed_input(cells, slots, self._input.size, self._input.input_form)
@@ -156,19 +181,11 @@ class CellModel(CellStreams):
 def _cell_answer(places: NDArray[Any], features: NDArray[Any], maps: NDArray[np.int8]) -> _Answer:
     # The mean tells of the whole cell, and the maximum of anything small in it.
     embedding = np.concatenate([4 * features.mean(axis=(1, 2)), features.max(axis=(1, 2))])
-    places = places[0] + _MAP_WEIGHT * _damage_at_places(maps, places.shape[1:])
+    peaks = place_peaks(maps, places.shape[1:])
+    damage = np.clip(peaks[_DAMAGE_MAPS].max(axis=0) / np.float32(MAP_STEPS), *_MAP_LOGITS)
+    places = places[0] + np.float32(_MAP_WEIGHT) * damage
     local = features.transpose(1, 2, 0).astype(np.float16)
-    return pooled_logits(places), embedding, places, maps, local
-
-
-def probability(logits: NDArray[Any]) -> NDArray[np.float64]:
-    return np.asarray(0.5 + 0.5 * np.tanh(logits / 2))  # a sigmoid that cannot overflow
-
-
-def pooled_logits(places: NDArray[Any]) -> NDArray[np.float64]:
-    """From (..., rows, columns) to (...), by the strongest places."""
-    ordered = np.sort(places.reshape(*places.shape[:-2], -1), axis=-1)
-    return np.asarray(ordered[..., -STRONGEST_PLACES:].mean(axis=-1), np.float64)
+    return pooled_logits(places), embedding, places, maps, local, peaks
 
 
 def _unshuffled(maps: NDArray[Any]) -> NDArray[np.int8]:
@@ -179,14 +196,6 @@ def _unshuffled(maps: NDArray[Any]) -> NDArray[np.int8]:
     for channel, (y, x) in enumerate(np.ndindex(2, 2)):
         whole[:, y::2, x::2] = steps[channel::4]
     return whole
-
-
-def _damage_at_places(maps: NDArray[np.int8], shape: tuple[int, ...]) -> NDArray[np.float32]:
-    """The highest logit of damage within each place."""
-    peaks = maps[_DAMAGE_MAPS].max(axis=0)
-    for axis, count in enumerate(shape):
-        peaks = np.maximum.reduceat(peaks, np.arange(count) * peaks.shape[axis] // count, axis)
-    return np.asarray(np.clip(peaks / MAP_STEPS, *_MAP_LOGITS), np.float32)
 
 
 def _takes(engine: Engine, shape: tuple[int, ...]) -> bool:

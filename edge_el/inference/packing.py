@@ -1,7 +1,7 @@
 """Two half cells, or four small cells, in one pass of the network.
 
-Stretched to the whole input, such a cell costs as much as a full one. A shared pass is less sure,
-so it settles only the clear cases, and every doubtful cell gets a second look by itself.
+Stretched to the whole input, such a cell costs as much as a full one. Where a model is less
+sure in a shared pass, its decision asks for a second look at the doubtful cells.
 """
 
 from __future__ import annotations
@@ -17,7 +17,6 @@ from edge_el.inference.preprocess import Plane, prepare_cell
 
 MAX_SMALL_CELL_PIXELS = 96  # along the longer side
 MAX_HALF_CELL_ASPECT = 0.62  # the shorter side over the longer
-DOUBTFUL_LOGITS = (-2.0, 5.5)  # scores from 0.12 to 0.996
 
 
 class Slots(NamedTuple):

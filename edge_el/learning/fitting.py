@@ -1,7 +1,7 @@
-"""Fit a correction to good and bad examples, by logistic regression on their strongest places.
+"""Go on with the decision's fit, on a line's good and bad examples.
 
-Nobody says where in a bad example the defect is, so its strongest places stand for it. The
-weights are held near zero, so that a few examples move the network's judgement only a little.
+It starts from the bundle's logits, and adds the network's local features as further evidence. Their
+weights are held near zero, so that a few examples move the judgement only a little.
 """
 
 from __future__ import annotations
@@ -14,12 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.checks.cells.correction import Correction, LocalNormal
-from edge_el.inference.cell_model import STRONGEST_PLACES, probability
+from edge_el.learning.regression import fit_weights
 
 _SHRINKAGE = 0.3  # of the mean variance, added to every direction
 _CELLS_FOR_THE_NORMAL = 300
 _CANDIDATES = 48  # places of an example that can become its strongest
-_STEPS, _RATE, _MOMENTUM = 200, 0.03, 0.9
 _PENALTY = 0.25
 _DISTANCE_PENALTY = 0.01
 
@@ -42,16 +41,8 @@ def fit_correction(examples: Sequence[Example]) -> Correction:
     shares = np.where(bad, 0.5 / bad.sum(), 0.5 / (~bad).sum())
     penalties = np.full(terms.shape[2], _PENALTY * 30 / (bad.sum() + 15))
     penalties[-2:] = _DISTANCE_PENALTY, 0
-    weights, velocity = np.zeros(terms.shape[2], np.float32), np.zeros(terms.shape[2])
-    rows = np.arange(len(examples))[:, None]
-    for _ in range(_STEPS):
-        corrected = logits + terms @ weights
-        strongest = np.argpartition(corrected, -STRONGEST_PLACES)[:, -STRONGEST_PLACES:]
-        errors = probability(corrected[rows, strongest].mean(axis=1)) - bad
-        slope = (shares * errors) @ terms[rows, strongest].mean(axis=1) + penalties * weights
-        velocity = _MOMENTUM * velocity + slope
-        weights -= (_RATE * velocity).astype(np.float32)
-    return Correction(normal, weights)
+    weights = fit_weights(logits, terms, bad, shares, penalties)
+    return Correction(normal, weights.astype(np.float32))
 
 
 def _normal(good: Sequence[Example]) -> LocalNormal:

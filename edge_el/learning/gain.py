@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.checks.cells.correction import Correction
-from edge_el.inference.cell_model import pooled_logits
+from edge_el.inference.decision import pooled_logits
 from edge_el.learning.fitting import Example, fit_correction
 
 FALSE_ALARMS = 0.015  # of good cells: where two judges are compared

@@ -1,4 +1,4 @@
-"""From the network's answers on good modules to limits for a chosen false-reject rate."""
+"""From the scores of good modules to limits for a chosen false-reject rate."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from edge_el.checks.cells.reference import Normal, Reference
 from edge_el.errors import DataError
-from edge_el.inference.cell_model import CellModel, CellOutputs, probability
+from edge_el.inference.bundle import Bundle
+from edge_el.inference.cell_model import CellOutputs
+from edge_el.inference.decision import Decision, logit_of, probability
 from edge_el.learning.fitting import Example, fit_correction
 from edge_el.learning.gain import Skill, held_out_logits, logits_of
 
@@ -40,13 +42,17 @@ class Lesson:
 
 
 def learn(
-    model: CellModel,
+    bundle: Bundle,
+    decision: Decision,
     modules: Sequence[CellOutputs],
     false_reject: float,
-    module_cells: int | None = None,
+    module_cells: int,
     novelty_share: float = 0.5,
 ) -> Lesson:
-    """`false_reject` is the share of good modules that may fail; by default, of the size shown."""
+    """`false_reject` is the share of good modules that may fail, if they have so many cells.
+
+    `modules` hold the logits that the untaught `decision` gives.
+    """
     sizes = [len(module.logits) for module in modules]
     if len(modules) < MIN_MODULES or sum(sizes) < MIN_CELLS:
         raise DataError(
@@ -56,15 +62,18 @@ def learn(
     logits = np.concatenate([module.logits for module in modules])
     embeddings = np.concatenate([module.embeddings for module in modules])
     if not embeddings.size:
-        raise model.bundle.error("it gives no embedding, so it cannot be taught")
+        raise bundle.error("it gives no embedding, so it cannot be taught")
     folds = np.repeat(np.arange(len(modules)) % _FOLDS, sizes)
     cell_rate, novelty_rate = (
-        _cell_rate(false_reject, share, module_cells or max(sizes))
+        _cell_rate(false_reject, share, module_cells)
         for share in (1 - novelty_share, novelty_share)
     )
     distances = _held_out_log_distances(embeddings, folds)
     # A bad cell among the good ones would widen the limits until its like passed.
-    odd = (logits > _limit(logits, cell_rate)) | (distances > _limit(distances, cell_rate))
+    # Many of them would widen the tail that should expose them, so the body of the cells sets one.
+    body = max(_limit_by_the_body(logits, cell_rate), logit_of(decision.reject_score))
+    odd = logits > min(_limit(logits, cell_rate), body)
+    odd |= distances > _limit(distances, cell_rate)
     if odd.any():
         logits, embeddings = logits[~odd], embeddings[~odd]
         distances = _held_out_log_distances(embeddings, folds[~odd])
@@ -72,22 +81,19 @@ def learn(
         probability(np.array([_limit(logits, cell_rate), np.quantile(logits, 1 - _CALLED_SHARE)])),
         _HIGHEST_SCORE,
     ).tolist()
-    threshold = max(model.settings.threshold, usual_score)
-    reference = Reference(
-        model.bundle.checksum,
-        _fit(embeddings),
-        novelty_limit=float(np.exp(_limit(distances, novelty_rate))),
-        threshold=threshold,
-        reject_score=max(reject_score, threshold),
-    )
-    return Lesson(reference, odd)
+    threshold = max(decision.threshold, usual_score)
+    novelty_limit = float(np.exp(_limit(distances, novelty_rate)))
+    reference = Reference(bundle.checksum, _fit(embeddings), novelty_limit, 0, 0, decision=decision)
+    return Lesson(_with_scores(reference, threshold, max(reject_score, threshold)), odd)
 
 
 def learn_with_bad(
-    model: CellModel,
+    bundle: Bundle,
+    decision: Decision,
     modules: Sequence[CellOutputs],
-    examples: Sequence[Example],
     false_reject: float,
+    module_cells: int,
+    examples: Sequence[Example],
 ) -> Lesson:
     """`modules` are the good parts, and `examples` their cells together with the bad examples."""
     if (count := len({one.part for one in examples if one.bad})) < MIN_BAD_PARTS:
@@ -95,27 +101,34 @@ def learn_with_bad(
             f"learning from bad examples needs at least {MIN_BAD_PARTS} different bad parts, "
             f"and got {count}; add some, or teach with good ones alone"
         )
-    plain = learn(model, modules, false_reject)
+    start = bundle, decision, modules, false_reject, module_cells
+    plain = learn(*start)
     logits, held_out = logits_of(examples, None), held_out_logits(examples)
     untaught, corrected = Skill.of(logits, examples), Skill.of(held_out, examples)
     if not corrected.beats(untaught):
         return replace(plain, untaught=untaught, corrected=corrected, held_out=logits)
     good = held_out[[not one.bad for one in examples]]
-    rate = _cell_rate(
-        false_reject, 1 - _NOVELTY_SHARE_WITH_BAD, max(len(m.logits) for m in modules)
-    )
-    single_cells = all(len(module.logits) == 1 for module in modules)
-    called = min(_CALLED_SHARE_WITH_BAD, rate) if single_cells else _CALLED_SHARE_WITH_BAD
+    rate = _cell_rate(false_reject, 1 - _NOVELTY_SHARE_WITH_BAD, module_cells)
+    called = min(_CALLED_SHARE_WITH_BAD, rate) if module_cells == 1 else _CALLED_SHARE_WITH_BAD
     limits = np.array([_limit(good, called), _limit(good, min(rate, called))])
     threshold, reject_score = np.minimum(probability(limits), _HIGHEST_SCORE).tolist()
     reference = replace(
-        learn(model, modules, false_reject, None, _NOVELTY_SHARE_WITH_BAD).reference,
-        threshold=threshold,
-        reject_score=reject_score,
+        _with_scores(learn(*start, _NOVELTY_SHARE_WITH_BAD).reference, threshold, reject_score),
         correction=fit_correction(examples),
         about={"caught": corrected.caught, "auc": corrected.auc, "examples": _names(examples)},
     )
     return Lesson(reference, plain.odd, untaught, corrected, held_out)
+
+
+def _with_scores(reference: Reference, threshold: float, reject_score: float) -> Reference:
+    assert reference.decision is not None
+    threshold, reject_score = (max(one, 1 - _HIGHEST_SCORE) for one in (threshold, reject_score))
+    # Damage is shown wherever it fails a part.
+    shown = {kind: min(own, reject_score) for kind, own in reference.decision.damage_scores.items()}
+    decision = reference.decision.model_copy(
+        update={"threshold": threshold, "reject_score": reject_score, "damage_scores": shown}
+    )
+    return replace(reference, threshold=threshold, reject_score=reject_score, decision=decision)
 
 
 def why_to_keep(earlier: Reference, lesson: Lesson, examples: Sequence[Example]) -> str | None:
@@ -177,5 +190,11 @@ def _limit(values: NDArray[Any], rate: float) -> float:
     The rate is far below one in the number of cells seen, so no quantile of them would do.
     """
     start = float(np.quantile(values, 1 - _TAIL_SHARE))
-    width = max(float(np.mean(values[values >= start] - start)), _MIN_TAIL_WIDTH)
-    return start + width * float(np.log(_TAIL_SHARE / min(rate, _TAIL_SHARE)))
+    width = float(np.mean(values[values >= start] - start))
+    return start + max(width, _MIN_TAIL_WIDTH) * float(np.log(_TAIL_SHARE / min(rate, _TAIL_SHARE)))
+
+
+def _limit_by_the_body(values: NDArray[Any], rate: float) -> float:
+    """Likewise, by a tail that goes on as the middle third does, whatever the highest third is."""
+    low, high = np.quantile(values, (1 / 3, 2 / 3))
+    return float(high + (high - low) * np.log2(1 / 3 / rate))

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el.checks.base import CellFindings, Module
-from edge_el.checks.cells.classifier import ClassifierCheck
+from edge_el.checks.base import Check, Findings, Module
+from edge_el.checks.cells.classifier import ClassifierFindings
 from edge_el.checks.electrical.power_loss import estimate_power_loss
-from edge_el.checks.registry import image_checks
+from edge_el.checks.registry import make_checks
 from edge_el.config.inspection import InspectionConfig
 from edge_el.frame import Frame
+from edge_el.grading.blindness import Sight, unless_blind
 from edge_el.grading.measures import in_millimetres
 from edge_el.grading.results import (
     merged_cells,
@@ -32,7 +33,13 @@ from edge_el.stages.base import SharedFiles
 from edge_el.stages.seeing import Seeing
 from edge_el.stitching.tiles import Tiles
 
-_Answer = TypeVar("_Answer")
+
+class Examined(NamedTuple):
+    """A module's result, with what `teach` and `convert` learn from."""
+
+    result: Result
+    module: Module
+    classifier: ClassifierFindings
 
 
 class ElStages:
@@ -42,15 +49,12 @@ class ElStages:
         shared = shared or SharedFiles()
         self._config = config
         self.imaging = config.imaging
-        self.classifier = ClassifierCheck(config, shared.cell_model)
+        self.classifier, self._checks = make_checks(config, shared.cell_model)
         self.bundle = self.classifier.model.bundle
         self.model_checksum = self.classifier.checksum
-        self.limits: Mapping[str, float] = (
-            self.classifier.limits
-        )  # what `model` stands for in the recipe
+        self.limits: Mapping[str, float] = self.classifier.limits
         self._cores = self.classifier.model.cores
         self.seeing = Seeing(config.imaging, shared, self._cores)
-        self._image_checks = image_checks(config, self.classifier.draws_marks)
         if not self.classifier.draws_marks:
             refuse_limits_that_need_maps(config.recipe)
 
@@ -69,36 +73,44 @@ class ElStages:
 
     def judge_module(self, found: FoundModules, grid: Grid, clock: Stopwatch) -> Result:
         try:
-            module = self.seeing.cut_module(found, grid, clock)
-            findings = self._run_checks(module, clock)
-            cells = merged_cells(grid, findings, self.seeing.to_input(found))
-            if size := self._config.cell_mm:
-                cells = [in_millimetres(cell, size) for cell in cells]
-            with clock.stage("power"):
-                loss = estimate_power_loss(cells, grid, self._config.wiring)
-            result = module_result(grid, loss.cells, self._config.recipe, self.classifier.limits)
-            return replace(result, power_loss=loss.share, power_loss_basis=loss.basis)
+            return self.examine(found, grid, clock).result
         except Exception as error:  # the frame's other modules still get their verdicts
             return self.unjudged_module(found, grid, error)
 
     def unjudged_module(self, found: FoundModules, grid: Grid, error: Exception) -> Result:
         return unjudged_module_result(grid, error, self.seeing.to_input(found))
 
-    def _run_checks(self, module: Module, clock: Stopwatch) -> list[Sequence[CellFindings]]:
+    def examine(self, found: FoundModules, grid: Grid, clock: Stopwatch) -> Examined:
+        """Raises FrameError if the module is not fit to judge."""
+        module = self.seeing.cut_module(found, grid, clock)
+        findings = self._run_checks(module, clock)
+        classifier = findings[0]
+        assert isinstance(classifier, ClassifierFindings)
+        cells = merged_cells(grid, [one.cells for one in findings], self.seeing.to_input(found))
+        if size := self._config.cell_mm:
+            cells = [in_millimetres(cell, size) for cell in cells]
+        with clock.stage("power"):
+            loss = estimate_power_loss(cells, grid, self._config.wiring)
+        result = replace(
+            module_result(grid, loss.cells, self._config.recipe, self.limits),
+            faintest_crack=classifier.faintest_crack,
+            power_loss=loss.share,
+            power_loss_basis=loss.basis,
+        )
+        allowance = classifier.test_cracks.allowance
+        sight = Sight(max(grid.cell_size), module.blur, found.frame.levels, allowance)
+        result = unless_blind(result, self._config.recipe, self.limits, sight)
+        return Examined(result, module, classifier)
+
+    def _run_checks(self, module: Module, clock: Stopwatch) -> list[Findings]:
         """The image checks hold the interpreter and the network does not, so they run at once."""
 
-        def timed(name: str, work: Callable[[Module], _Answer]) -> _Answer:
-            with clock.stage(name):
-                return work(module)
+        def timed(check: Check) -> Findings:
+            with clock.stage(check.name):
+                return check.run(module)
 
-        outputs, rest = self._cores.run(
-            lambda: timed(self.classifier.name, self.classifier.look),
-            lambda: [timed(check.name, check.run).cells for check in self._image_checks],
-        )
-        with clock.stage("defects"):
-            return [self.classifier.findings(module, outputs).cells, *rest]
+        return self._cores.map(timed, self._checks)
 
     def warm_up(self, pixels: NDArray[np.float32]) -> None:
         grid = whole_frame_grid(pixels)
-        for check in (self.classifier, *self._image_checks):
-            check.run(Module(grid, [CellImage(0, 0, pixels, grid.corners[0, 0])]))
+        self._run_checks(Module(grid, [CellImage(0, 0, pixels, grid.corners[0, 0])]), Stopwatch())

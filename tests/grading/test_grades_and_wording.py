@@ -94,3 +94,56 @@ def test_every_total_is_worded_with_digits_enough_to_show_the_breach(key):
     assert line.startswith(
         "Module: 5.004 %" if key.endswith(("share", "loss")) else "Module: 0.05004 "
     )
+
+
+def module_with_dead(rows, cols, dead):
+    return [cell(*at, *[Defect("dead_cell")] * bool(dead(*at))) for at in np.ndindex(rows, cols)]
+
+
+@pytest.mark.parametrize(
+    ("shape", "dead", "lines"),
+    [
+        ((6, 10), lambda row, col: row in (2, 3), ["Substring C to D: dead, its 20 cells"]),
+        ((10, 6), lambda row, col: col < 2, ["Substring 1 to 2: dead, its 20 cells"]),
+        ((6, 10), lambda row, col: row == 5 or row + col == 0, ["String F: dead", "A1: dead"]),
+        ((6, 20), lambda row, col: row < 2 and col >= 10, ["A11 to B20: dead, its 20 cells"]),
+        ((6, 10), lambda row, col: row == col < 4, ["A1: dead", "B2", "C3", "D4"]),
+    ],
+)
+def test_a_dead_substring_is_named_as_one_thing(shape, dead, lines):
+    result = judged(module_with_dead(*shape, dead))
+    assert len(result.findings) == len(lines)
+    assert all(map(str.startswith, result.findings, lines))
+    assert len(result.reasons) == sum(cell.rejected for cell in result.cells) >= 4
+
+
+def test_a_summary_leads_with_the_cause():
+    dim = replace(
+        cell(0, 0, Defect("dark_cell")), measures={"brightness": 0.4, "inactive_share": 0}
+    )
+    cells = [dim, cell(0, 1, crack(60), score=0.95), cell(0, 2)]
+    assert judged(cells).summary.startswith("A2: 1 crack, 60 mm; A1: 40 % as bright")
+    by_a_total = judged([cell(0, 0, crack(9)), cell(0, 1, crack(9))], module={"max_cracks": 1})
+    assert by_a_total.summary.startswith("2 cracks (limit 1); A1")
+
+
+def test_each_rejected_cell_names_the_limits_that_it_broke():
+    cells = [cell(0, 0, crack(9), inactive=0.2), cell(0, 1, crack(9)), cell(0, 2)]
+    result = judged(cells, module={"max_cracks": 1})
+    assert [one.rejected_by for one in result.cells] == [
+        ("recipe.cell.max_inactive_share", "recipe.module.max_cracks"),
+        ("recipe.module.max_cracks",),
+        (),
+    ]
+    assert [(one.value, one.limit, one.cells) for one in result.broken_limits] == [
+        (0.2, 0.05, ("A1",)),
+        (2, 1, ("A1", "A2")),
+    ]
+
+
+def test_a_pass_names_the_limits_that_it_kept_only_just():
+    result = judged([cell(0, 0, score=0.85), cell(0, 1, score=0.8), cell(0, 2, inactive=0.045)])
+    assert [(one.key, one.limit, one.cells) for one in result.near_limits] == [
+        ("recipe.cell.max_score", 0.9, ("A1",)),
+        ("recipe.cell.max_inactive_share", 0.05, ("A3",)),
+    ]

@@ -98,11 +98,9 @@ def test_the_default_score_limit_is_the_models():
     ]
 
 
-def test_the_models_limits_on_marks_hold_in_defective_cells_alone():
+def test_the_models_limits_hold_for_every_mark_that_is_shown():
     limits = {"max_score": 0.9, "max_crack_length": 0.4}
-    recipe = Recipe.model_validate({"module": {"max_defective_share": None}})
-    assert cell_breaches(four_cells(CRACKS), recipe, limits) == []
-    (breach,) = cell_breaches(four_cells(CRACKS | {"defective": True}), recipe, limits)
+    (breach,) = cell_breaches(four_cells(CRACKS), Recipe(), limits)
     assert "crack length 0.7 is above the limit 0.4" in breach.reason
 
 

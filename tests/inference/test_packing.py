@@ -97,7 +97,7 @@ def test_a_doubtful_cell_is_judged_again_by_itself():
     model.engine.offset = 0.5 - model.run([doubtful], packing=False).places.max()
     model.engine.passes = 0
     alone = model.run([doubtful], packing=False)
-    packed = model.run([sound, doubtful, sound, sound])
+    packed = model.run([sound, doubtful, sound, sound], second_look=(-2, 5.5))
     assert model.engine.passes == 1 + 2
     assert packed.logits[1] == alone.logits[0]
     assert np.array_equal(packed.maps[1], alone.maps[0])

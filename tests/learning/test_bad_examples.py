@@ -62,9 +62,9 @@ def test_a_new_kind_of_fault_is_learnt_and_shown_in_its_place(line):
     assert len(failed(verdicts({"taught": line[1]}, False))) <= 2
 
 
-def test_the_file_has_format_2_and_notices_an_edit(line, tmp_path):
+def test_the_file_has_format_3_and_notices_an_edit(line, tmp_path):
     document = json.loads(line[1].read_text())
-    assert document["format"] == 2
+    assert document["format"] == 3
     assert 57 <= document["about"]["parts"] <= 60  # the bad ones lie in the same folder
     document["correction"][0] = document["correction"][1]
     (tmp_path / "edited.json").write_text(json.dumps(document))
@@ -96,8 +96,8 @@ def test_too_few_bad_parts_and_a_model_without_maps_are_refused(line, tmp_path, 
     assert "needs a model with maps" in capsys.readouterr().err
 
 
-def examples_of_noise(shift, cells_a_part):
-    rng, examples = np.random.default_rng(0), []
+def examples_of_noise(shift, cells_a_part, seed):
+    rng, examples = np.random.default_rng(seed), []
     for part in range(120):
         bad = part < 30
         features = rng.normal(0, 1, (cells_a_part if bad else 1, 4, 4, 8))
@@ -109,9 +109,9 @@ def examples_of_noise(shift, cells_a_part):
 
 @pytest.mark.parametrize("cells_a_part", [1, 10])
 def test_cross_validation_finds_a_signal_and_invents_none(cells_a_part):
-    def skill(shift):
-        examples = examples_of_noise(shift, cells_a_part)
+    def skill(shift, seed=0):
+        examples = examples_of_noise(shift, cells_a_part, seed)
         return Skill.of(held_out_logits(examples), examples)
 
     assert skill(5).caught > 0.9
-    assert skill(0).auc == pytest.approx(0.5, abs=0.15)
+    assert np.mean([skill(0, seed).auc for seed in range(4)]) == pytest.approx(0.5, abs=0.1)

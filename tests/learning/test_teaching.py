@@ -10,12 +10,16 @@ import pytest
 from edge_el.checks.cells.reference import load_reference
 from edge_el.errors import DataError, ModelError
 from edge_el.inference.cell_model import CellOutputs
-from edge_el.learning.teaching import learn
+from edge_el.inference.decision import Decision
+from edge_el.learning import teaching
 
-MODEL = SimpleNamespace(
-    bundle=SimpleNamespace(checksum="abc"), settings=SimpleNamespace(threshold=0.05)
-)
+pytestmark = pytest.mark.quick
+UNTAUGHT = Decision(weights={"network": 1}, threshold=0.05, reject_score=0.99)
 WIDTHS = np.geomspace(3, 0.1, 64)
+
+
+def learn(modules, false_reject):
+    return teaching.learn(SimpleNamespace(checksum="abc"), UNTAUGHT, modules, false_reject, 60)
 
 
 def good_modules(count, rng, mean_logit=-2.0, cells=60):
@@ -36,20 +40,20 @@ def fails(reference, module):
 def test_new_good_modules_fail_no_more_than_was_chosen():
     rng, rates = np.random.default_rng(0), []
     for chosen in (0.02, 0.3):
-        taught = [learn(MODEL, good_modules(8, rng), chosen).reference for _ in range(8)]
+        taught = [learn(good_modules(8, rng), chosen).reference for _ in range(8)]
         rates.append(np.mean([fails(r, m) for r in taught for m in good_modules(100, rng)]))
     assert rates[0] <= 0.02 < 0.08 < rates[1] <= 0.3
 
 
 def test_a_cell_is_novel_by_what_good_cells_do_not_do():
-    reference = learn(MODEL, good_modules(6, np.random.default_rng(0)), 0.05).reference
+    reference = learn(good_modules(6, np.random.default_rng(0)), 0.05).reference
     usual, unusual = reference.novelty(6 * np.eye(64, dtype=np.float32)[[0, 63]])
     assert usual < 1 < unusual
 
 
 def test_a_line_whose_good_cells_all_score_high_gets_higher_limits():
     rng = np.random.default_rng(0)
-    reference = learn(MODEL, good_modules(6, rng, mean_logit=1), 0.05).reference
+    reference = learn(good_modules(6, rng, mean_logit=1), 0.05).reference
     scores = good_modules(1, rng, mean_logit=1)[0].scores
     assert np.mean(scores >= reference.threshold) < 0.2
     assert scores.max() < reference.reject_score
@@ -57,9 +61,9 @@ def test_a_line_whose_good_cells_all_score_high_gets_higher_limits():
 
 def test_a_bad_cell_among_the_good_is_named_and_not_learnt():
     modules = good_modules(4, np.random.default_rng(0))
-    clean = learn(MODEL, modules, 0.05).reference
+    clean = learn(modules, 0.05).reference
     modules[1].logits[5], modules[2].embeddings[7, 60] = 6, 40
-    lesson = learn(MODEL, modules, 0.05)
+    lesson = learn(modules, 0.05)
     assert np.flatnonzero(lesson.odd).tolist() == [65, 127]
     assert lesson.reference.reject_score == pytest.approx(clean.reject_score, abs=0.03)
     assert fails(lesson.reference, modules[1]) and fails(lesson.reference, modules[2])
@@ -68,7 +72,7 @@ def test_a_bad_cell_among_the_good_is_named_and_not_learnt():
 @pytest.mark.parametrize(("count", "cells"), [(0, 60), (2, 60), (29, 1)])
 def test_too_few_parts_are_refused(count, cells):
     with pytest.raises(DataError, match="at least 3 different good parts with 30 cells"):
-        learn(MODEL, good_modules(count, np.random.default_rng(0), cells=cells), 0.05)
+        learn(good_modules(count, np.random.default_rng(0), cells=cells), 0.05)
 
 
 @pytest.fixture
@@ -92,7 +96,7 @@ def test_a_version_1_reference_opens_and_saves_as_it_was(version_1):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format":1', '"format":3', "has format 3.*upgrade"),
+        ('"format":1', '"format":4', "has format 4.*upgrade"),
         ("0.8", "0.9", "edited, damaged"),
         ('"normal":[', '"normal":[3,', "edited, damaged"),
         ('"model"', '"mode"', "edited, damaged"),

@@ -1,30 +1,38 @@
-"""The network's verdict on each cell: its score, where its defects are, and how unusual it is."""
+"""Each cell's score and marks: the evidence, weighed by the bundle's decision or a taught one."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 
 from edge_el.checks.base import CellFindings, Findings, Module
-from edge_el.checks.cells import siblings
-from edge_el.checks.cells.lone_lines import lone_lines
+from edge_el.checks.cells.correction import decided_places
+from edge_el.checks.cells.deviation import Usual
+from edge_el.checks.cells.evidence import Evidence, Gatherer
+from edge_el.checks.cells.faintest_crack import TestCracks, faintest_found, with_test_cracks
 from edge_el.checks.cells.reference import Reference, load_reference
-from edge_el.checks.cells.regions import Region, anomaly_mark, find_regions, marks_of
+from edge_el.checks.cells.shown import shown_marks
 from edge_el.checks.geometry.marks import in_frame
-from edge_el.checks.geometry.wafer import DEAD_BRIGHTNESS
+from edge_el.checks.geometry.pictures import Picture
 from edge_el.config.inspection import InspectionConfig, ModelConfig
 from edge_el.errors import ConfigError, ModelError
 from edge_el.files.text import printable
 from edge_el.inference.bundle import earlier_versions, load_bundle
-from edge_el.inference.cell_model import TASK, CellModel, CellOutputs, pooled_logits
+from edge_el.inference.cell_model import TASK, CellModel
+from edge_el.inference.decision import pooled_logits, probability
+from edge_el.kinds import DAMAGE_KINDS
 from edge_el.result import Defect
 
-# Marks that leave a high score unexplained.
-_COSMETIC = ("finger", "spot")
-_SPOT_PIXELS = 12  # from here up, a spot may well be what raised the score
-
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassifierFindings(Findings):
+    """With what they rest on, from which `teach` and `convert` learn."""
+
+    evidence: Evidence
+    test_cracks: TestCracks
 
 
 class ClassifierCheck:
@@ -33,109 +41,90 @@ class ClassifierCheck:
     def __init__(
         self, config: InspectionConfig, load_model: Callable[..., CellModel] = CellModel
     ) -> None:
-        self._reference = load_reference(config.model.taught) if config.model.taught else None
-        name = _model_for(config.model, self._reference)
+        taught = load_reference(config.model.taught) if config.model.taught else None
+        name = model_for(config.model, taught)
+        if name != config.model.name:
+            log.warning(
+                "%s was taught with the earlier model %s, so that one is used. To move to "
+                "today's %s, run edge-el teach again.",
+                *(printable(str(config.model.taught)), name, config.model.name),
+            )
         self.model = load_model(name, config.model.backend, config.model.threads)
+        settings = self.model.settings
         # A reference decides verdicts too, and its own checksum covers the bundle's.
-        self.checksum = (self._reference or self.model.bundle).checksum
-        limits = self._reference or self.model.settings
-        self.threshold = limits.threshold
-        self.listener: Callable[[CellOutputs], None] | None = None  # for `teach`
-        self._packing = config.model.packing
-        self._siblings = config.defects.siblings
-        has_maps, method = self.model.settings.outputs == "maps", config.defects.method
+        self.checksum = (taught or self.model.bundle).checksum
+        self.decision = (
+            taught.decision_with(settings)
+            if taught
+            else settings.decision or settings.unfitted_decision()
+        )
+        self.limits = {"max_score": self.decision.reject_score, **self.decision.limits}
+        has_maps, method = settings.outputs == "maps", config.defects.method
         if method == "network" and not has_maps:
             raise ConfigError(printable(f"defects.method is network, but model {name} has no maps"))
         self.draws_marks = has_maps and config.defects.enabled and method != "fourier"
-        self.limits = {"max_score": limits.reject_score}  # for the recipe's value `model`
-        if self.draws_marks:
-            self.limits |= self.model.settings.damage_limits
-
-    def run(self, module: Module) -> Findings:
-        return self.findings(module, self.look(module))
-
-    def look(self, module: Module) -> CellOutputs:
-        """The network's own answers, each cell by itself."""
-        return self.model.run([cell.pixels for cell in module.cells], self._packing)
-
-    def findings(self, module: Module, outputs: CellOutputs) -> Findings:
-        regions: list[list[Region]] = [[] for _ in module.cells]
-        if outputs.maps is not None:
-            outputs, regions = self._read_maps(module, outputs)
-        if self.listener:
-            self.listener(outputs)
-        if self._reference and self._reference.correction:
-            assert outputs.places is not None and outputs.features is not None
-            places = self._reference.correction.corrected(outputs.places, outputs.features)
-            outputs = replace(outputs, logits=pooled_logits(places), places=places)
-        novelty = self._reference and self._reference.novelty(outputs.embeddings).tolist()
-        return Findings(
-            [
-                CellFindings(
-                    score,
-                    score >= self.threshold,
-                    self._defects(module, index, regions[index], outputs),
-                    measures={"novelty": novelty[index]} if novelty else {},
-                )
-                for index, score in enumerate(outputs.scores.tolist())
-            ]
+        if not self.draws_marks:  # those limits were fitted to the network's own marks
+            for kind in DAMAGE_KINDS:
+                self.limits.pop(kind.limit or "", None)
+        self._taught, self._taught_usual = taught, taught.usual if taught else None
+        self.gatherer = Gatherer(
+            self.model,
+            config.model.packing,
+            self.decision.second_look,
+            self.decision.mark_thresholds if self.draws_marks else None,
+            has_maps and config.defects.siblings,
         )
 
-    def _read_maps(
-        self, module: Module, outputs: CellOutputs
-    ) -> tuple[CellOutputs, list[list[Region]]]:
-        assert outputs.maps is not None and outputs.places is not None
-        lit = module.wafers.levels >= DEAD_BRIGHTNESS
-        thresholds = self.model.settings.mark_thresholds
-        regions = [
-            find_regions(maps, thresholds) if is_lit else []
-            for maps, is_lit in zip(outputs.maps, lit, strict=True)
-        ]
-        if not self._siblings or lit.sum() < siblings.MIN_SIBLINGS:
-            return outputs, regions
-        places = siblings.beside_siblings(outputs.places, lit)
-        pixels, side = [cell.pixels for cell in module.cells], outputs.maps.shape[-1]
-        design = siblings.Design(pixels, lit, side)
-        for index, found in enumerate(regions):
-            if dropped := design.own_regions(index, found):
-                regions[index] = [region for region in found if region not in dropped]
-                places[index] = siblings.without_regions(places[index], dropped, regions[index])
-        shape = module.grid.rows, module.grid.cols
-        for index, lines in lone_lines(pixels, shape, lit, side).items():
-            places[index], regions[index] = siblings.with_lines(
-                places[index], regions[index], lines
+    def run(self, module: Module, usual: Usual | None = None) -> ClassifierFindings:
+        """`usual` stands in for missing siblings, in place of the taught one."""
+        # The networks were trained on pictures as cameras save them.
+        pixels = [cell.as_saved for cell in module.cells]
+        lit = module.lit
+        shape, usual = (module.grid.rows, module.grid.cols), usual or self._taught_usual
+        evidence = self.gatherer.of_module(pixels, shape, lit, usual)
+        places = self._places(evidence)
+
+        def defects(index: int) -> tuple[Defect, ...]:
+            if not (self.draws_marks and lit[index]):
+                return ()
+            box = module.wafers.boxes[index]
+            marks = shown_marks(evidence, index, places[index], self.decision, box)
+            return in_frame(marks, module.cells[index], box)
+
+        tests, marks = self.model.cores.run(
+            lambda: with_test_cracks(self.gatherer, pixels, evidence, lit, module.blur),
+            lambda: [defects(index) for index in range(len(pixels))],
+        )
+        novelty = self._taught and self._taught.novelty(evidence.network.embeddings).tolist()
+        cells = [
+            CellFindings(
+                score,
+                score >= self.decision.threshold,
+                marks[index],
+                measures={"novelty": novelty[index]} if novelty else {},
             )
-        return replace(outputs, logits=pooled_logits(places), places=places), regions
+            for index, score in enumerate(probability(pooled_logits(places)).tolist())
+        ]
+        faintest = faintest_found(
+            self._places(tests.evidence),
+            places[tests.cells],
+            self.decision.score_for_damage("crack"),
+        )
+        return ClassifierFindings(cells, faintest, evidence=evidence, test_cracks=tests)
 
-    def _defects(
-        self, module: Module, index: int, regions: list[Region], outputs: CellOutputs
-    ) -> tuple[Defect, ...]:
-        if not self.draws_marks or module.wafers.levels[index] < DEAD_BRIGHTNESS:
-            return ()
-        assert outputs.places is not None
-        box = module.wafers.boxes[index]
-        marks = marks_of(regions, box)
-        if outputs.scores[index] >= self.threshold and not any(map(_explains_a_score, regions)):
-            marks.append(anomaly_mark(outputs.places[index], box))
-        return in_frame(marks, module.cells[index], box)
-
-
-def _explains_a_score(region: Region) -> bool:
-    return region.kind not in _COSMETIC or (region.kind == "spot" and region.size >= _SPOT_PIXELS)
+    def _places(self, evidence: Evidence) -> Picture:
+        return decided_places(
+            evidence, self.decision, self._taught.correction if self._taught else None
+        )
 
 
-def _model_for(config: ModelConfig, reference: Reference | None) -> str:
+def model_for(config: ModelConfig, reference: Reference | None) -> str:
     """A reference fits only the model that it was taught with, which may be an earlier one."""
     if reference is None:
         return config.name
-    taught = printable(str(config.taught))
     for name in (config.name, *earlier_versions(config.name)):
-        if load_bundle(name, TASK).checksum == reference.model:
-            if name != config.name:
-                log.warning(
-                    "%s was taught with the earlier model %s, so that one is used. To move to "
-                    "today's %s, run edge-el teach again on your good frames.",
-                    *(taught, name, config.name),
-                )
+        if load_bundle(name, TASK).had_checksum(reference.model):
             return name
-    raise ModelError(f"{taught} was taught with another model; run edge-el teach again")
+    taught = printable(str(config.taught))
+    again = f"edge-el teach {taught}" if reference.examples else "edge-el teach again"
+    raise ModelError(f"{taught} was taught with another model; run {again}")

@@ -1,4 +1,4 @@
-"""What bad examples taught: a correction to the logit of every place in a cell."""
+"""The logit of every place in a cell, with the correction that bad examples taught."""
 
 from __future__ import annotations
 
@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from edge_el.checks.cells.evidence import Evidence
+from edge_el.inference.decision import Decision
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +45,14 @@ class Correction:
     @classmethod
     def from_rows(cls, rows: list[NDArray[np.float32]]) -> Correction:
         return cls(LocalNormal(rows[1], np.stack(rows[2:])), rows[0])
+
+
+def decided_places(
+    evidence: Evidence, decision: Decision, correction: Correction | None = None
+) -> NDArray[np.float32]:
+    """(cells, rows, columns) logits: at each place, the weighted sum of its evidence."""
+    places = np.asarray(evidence.terms @ decision.weight_vector)
+    features = evidence.network.features
+    return (
+        places if correction is None or features is None else correction.corrected(places, features)
+    )

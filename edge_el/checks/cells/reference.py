@@ -5,8 +5,10 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.checks.cells.correction import Correction
+from edge_el.checks.cells.deviation import Pattern, Usual
 from edge_el.errors import ModelError
 from edge_el.files.text import printable
 from edge_el.inference.bundle import read_versioned_json, replace_file
+from edge_el.inference.cell_model import CellSettings
+from edge_el.inference.decision import Decision
 
-REFERENCE_FORMAT = 2  # 2 added the correction; a reference without one is still written as 1
-_MAX_BYTES = 16_000_000
+REFERENCE_FORMAT = 3  # 2 added the correction, and 3 the decision, the usual cell and the examples
+_MAX_BYTES = 64_000_000
 _NUMBERS = ("novelty_limit", "threshold", "reject_score")
 
 
@@ -48,25 +53,41 @@ class Reference:
     reject_score: float
     correction: Correction | None = None  # from bad examples
     about: Mapping[str, Any] = field(default_factory=dict)  # decides nothing
+    decision: Decision | None = None  # with it, the two scores above only repeat its own
+    usual: Usual | None = None
+    # Pictures of parts, from which another model can be taught; see `learning/keepsakes.py`.
+    examples: Sequence[Mapping[str, Any]] = ()
+
+    def decision_with(self, settings: CellSettings) -> Decision:
+        """A file without a decision holds limits for the network's own scores."""
+        limits = {"threshold": self.threshold, "reject_score": self.reject_score}
+        earlier = settings.model_copy(update={"reject_score": self.reject_score})
+        return self.decision or earlier.unfitted_decision().model_copy(update=limits)
 
     def novelty(self, embeddings: NDArray[Any]) -> NDArray[np.float64]:
         return self.normal.distances(embeddings) / self.novelty_limit
 
-    @property
+    @cached_property
     def checksum(self) -> str:
         return _checksum(self._stored())
 
     def save(self, path: Path, about: dict[str, Any]) -> None:
-        version = REFERENCE_FORMAT if self.correction else 1
+        version = REFERENCE_FORMAT if self.decision else 2 if self.correction else 1
         document = {"format": version, "checksum": self.checksum, "about": {**about, **self.about}}
         replace_file(path, json.dumps(document | self._stored(), indent=2).encode() + b"\n")
 
     def _stored(self) -> dict[str, Any]:
+        optional = {
+            "correction": self.correction and _encoded(self.correction.rows()),
+            "decision": self.decision and self.decision.model_dump(mode="json"),
+            "usual": self.usual and [_encoded(np.array(v) for v in one) for one in self.usual],
+            "examples": list(self.examples),
+        }
         return {
             "model": self.model,
             **{key: getattr(self, key) for key in _NUMBERS},
             "normal": _encoded([self.normal.centre, *self.normal.axes]),
-            **({"correction": _encoded(self.correction.rows())} if self.correction else {}),
+            **{key: value for key, value in optional.items() if value},
         }
 
 
@@ -87,6 +108,9 @@ def load_reference(path: Path) -> Reference:
             reject_score,
             Correction.from_rows(taught) if taught else None,
             document["about"] if isinstance(document.get("about"), dict) else {},
+            Decision.model_validate(document["decision"]) if "decision" in document else None,
+            Usual(*map(_pattern, document["usual"])) if "usual" in document else None,
+            document.get("examples", ()),
         )
         if reference.checksum != document["checksum"]:
             raise ValueError("its checksum differs")
@@ -102,6 +126,12 @@ def holds_reference(path: Path) -> bool:
         return "normal" in read_versioned_json(path, REFERENCE_FORMAT, _MAX_BYTES)
     except ModelError:
         return False
+
+
+def _pattern(rows: Iterable[str]) -> Pattern:
+    level, spread, typical = _decoded(rows)
+    side = math.isqrt(level.size)
+    return Pattern(level.reshape(side, side), spread.reshape(side, side), float(typical[0]))
 
 
 def _encoded(rows: Iterable[NDArray[Any]]) -> list[str]:

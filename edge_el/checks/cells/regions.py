@@ -9,31 +9,16 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from edge_el.checks.cells.skeleton import centre_lines
 from edge_el.checks.geometry.cracks import with_topology
 from edge_el.checks.geometry.marks import Mark, line_mark, region_mark, simplified
 from edge_el.checks.geometry.pictures import Picture, block, outlines
+from edge_el.checks.geometry.skeleton import centre_lines
 from edge_el.checks.geometry.wafer import Box
-from edge_el.inference.cell_model import MAP_STEPS, probability
-from edge_el.kinds import MAP_KINDS
+from edge_el.inference.cell_model import MAP_STEPS
+from edge_el.inference.decision import place_peaks, probability
+from edge_el.kinds import BY_MAP, MAP_KINDS
 from edge_el.result import ANOMALY
 
-
-@dataclass(frozen=True)
-class _Kind:
-    reported_as: str
-    smallest: int  # in map pixels
-    most: int  # marks in one cell; the largest are kept
-
-
-KINDS = {
-    "crack": _Kind("crack", 6, 16),
-    "inactive": _Kind("break", 12, 4),
-    "finger": _Kind("finger", 6, 16),
-    "solder": _Kind("solder", 60, 6),
-    "scratch": _Kind("scratch", 14, 6),
-    "spot": _Kind("speckle", 2, 8),
-}
 _EXTENT = 0.4  # a region reaches as far as its map is above this probability
 _SHORTEST_LINE = 4  # map pixels
 _ANOMALY_DEPTH = 1.5  # in logits below the strongest place
@@ -64,22 +49,34 @@ def _regions_of(kind: str, steps: Picture) -> Iterator[Region]:
     joined = cv2.dilate(likely, block(5, 5)) if kind in ("crack", "scratch") else likely
     count, labels = cv2.connectedComponents(joined)
     labels = labels * likely
-    sizes, smallest = np.bincount(labels.ravel(), minlength=count), KINDS[kind].smallest
-    for label in (np.argsort(-sizes[1:], kind="stable") + 1)[: KINDS[kind].most]:
+    sizes, smallest = np.bincount(labels.ravel(), minlength=count), BY_MAP[kind].smallest
+    for label in (np.argsort(-sizes[1:], kind="stable") + 1)[: BY_MAP[kind].most]:
         if sizes[label] >= smallest:
             pixels = labels == label
             surest = np.sort(steps[pixels])[-smallest:].mean() / MAP_STEPS
             yield Region(kind, pixels.view(np.uint8), int(sizes[label]), float(probability(surest)))
 
 
+def line_region(ends: Picture, side: int) -> Region:
+    """A crack between these (2, 2) points, given as shares of a map of this side."""
+    line = np.rint(ends * side - 0.5).astype(np.int32)
+    pixels = cv2.polylines(np.zeros((side, side), np.uint8), [line], False, (1,), 2)
+    return Region("crack", pixels, cv2.countNonZero(pixels), 1.0)
+
+
+def places_under(region: Region, shape: tuple[int, ...], widened: bool = False) -> Picture:
+    """Which of a cell's (rows, columns) places the region touches, or also lies next to."""
+    under = place_peaks(region.pixels, shape)
+    return np.asarray((cv2.dilate(under, block(3, 3)) if widened else under) > 0)
+
+
 def marks_of(regions: Sequence[Region], box: Box) -> list[Mark]:
     """In shares of the wafer, which lies in this box of the map."""
-    lines = [line for one in regions if one.kind == "crack" for line in _lines(one.pixels)]
+    cracked = [one.pixels for one in regions if one.kind == "crack"]
+    lines = _lines(cracked) if cracked else []
     lines.sort(key=lambda line: cv2.arcLength(line, False), reverse=True)
-    cracks = [line_mark(line, regions[0].pixels.shape) for line in lines[: KINDS["crack"].most]]
-    areas = [
-        _area(KINDS[one.kind].reported_as, one.pixels) for one in regions if one.kind != "crack"
-    ]
+    cracks = [line_mark(line, regions[0].pixels.shape) for line in lines[: BY_MAP["crack"].most]]
+    areas = [_area(BY_MAP[one.kind].key, one.pixels) for one in regions if one.kind != "crack"]
     return with_topology([_in_wafer(mark, box) for mark in cracks]) + [
         _in_wafer(mark, box) for mark in areas
     ]
@@ -93,10 +90,11 @@ def anomaly_mark(places: Picture, box: Box) -> Mark:
     return _in_wafer(_area(ANOMALY, cv2.dilate(strongest, block(3, 3))), box)
 
 
-def _lines(pixels: Picture) -> list[Picture]:
-    closed = cv2.morphologyEx(pixels, cv2.MORPH_CLOSE, block(3, 3))
+def _lines(cracks: Sequence[Picture]) -> list[Picture]:
+    """Traced together, since a lone line may lie on a crack that the network drew too."""
+    closed = cv2.morphologyEx(np.maximum.reduce(cracks), cv2.MORPH_CLOSE, block(3, 3))
     lines = [simplified(run, 1.2, closed=False) for run in centre_lines(closed, _SHORTEST_LINE)]
-    return lines or [_main_axis(pixels)]
+    return lines or [_main_axis(pixels) for pixels in cracks]
 
 
 def _main_axis(pixels: Picture) -> Picture:

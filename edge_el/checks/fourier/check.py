@@ -29,9 +29,9 @@ class DefectsCheck:
         self._contrast = config.contrast
 
     def run(self, module: Module) -> Findings:
-        shape = module.cells[0].pixels.shape
+        shape = module.cells[0].shape
         size = fitted_size(shape, SIDE, _MIN_SIDE)
-        working = [resized(cell.pixels, size) for cell in module.cells]
+        working = [resized(cell.as_saved, size) for cell in module.cells]
         small = thumbnails(working)
         levels = bright_levels(small)
         boxes = wafer_boxes(small, levels, shape)
@@ -42,7 +42,7 @@ class DefectsCheck:
     ) -> CellFindings:
         if level < DEAD_BRIGHTNESS:  # there is only noise to see
             return CellFindings()
-        wafer, original = (one[box.slices(one.shape)] for one in (working, cell.pixels))
+        wafer, original = (one[box.slices(one.shape)] for one in (working, cell.as_saved))
         if max(wafer.shape) < 0.85 * SIDE:  # a wide margin took much of the working size
             wafer = resized(original, fitted_size(original.shape, SIDE, _MIN_SIDE))
         surface = wafer_surface(wafer, level, zoom=max(wafer.shape) / max(original.shape))

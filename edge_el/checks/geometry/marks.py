@@ -32,7 +32,7 @@ def in_frame(marks: Sequence[Mark], cell: CellImage, box: Box) -> tuple[Defect, 
     """The marks of the wafer in this box of the cell, as defects in the frame's pixels."""
     if not marks:
         return ()
-    rows, cols = box.slices(cell.pixels.shape)
+    rows, cols = box.slices(cell.shape)
     size = np.array([cols.stop - cols.start, rows.stop - rows.start])
     origin = np.array([cols.start, rows.start]) - 0.5
     points: list[list[float]] = []

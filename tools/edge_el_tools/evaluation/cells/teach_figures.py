@@ -11,16 +11,22 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_el.checks.cells.correction import decided_places
+from edge_el.checks.cells.evidence import Gatherer
+from edge_el.checks.cells.reference import Reference
+from edge_el.config.recipe import ModuleLimits
 from edge_el.inference.cell_model import CellModel, CellOutputs
+from edge_el.inference.decision import Decision, pooled_logits
 from edge_el.learning.fitting import Example
 from edge_el.learning.gain import Skill, held_out_logits, logits_of
 from edge_el.learning.teaching import MIN_BAD_PARTS, MIN_CELLS, MIN_MODULES, learn
 from edge_el_tools.conversion.reject_score import MODULE_CELLS, sound_cells_by_module
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.cell_source import CellPixels
-from edge_el_tools.evaluation.cells.cell_figures import drawn_module, fails_default_recipe
+from edge_el_tools.sets.assembled import drawn_module
 
 FALSE_REJECT = 0.05
+_MAX_DEFECTIVE_SHARE = ModuleLimits().max_defective_share or 1
 _DRAWS = 40
 _MAX_MODULES = 20
 _GOOD_EXAMPLES, _BAD_EXAMPLES = 200, 30  # at most, in one lesson
@@ -30,26 +36,29 @@ _BLOTTED_CELLS = 8  # of each module
 def teach_figures(
     model: CellModel, cells: Sequence[LabelledCell], outputs: CellOutputs
 ) -> dict[str, Any]:
-    """The share of modules that fail, for each way of teaching and each kind of module."""
+    """The share of modules that fail, for each way of teaching and each kind of module.
+
+    By score and novelty alone, with each cell judged without its siblings.
+    """
+    decision = model.settings.decision or model.settings.unfitted_decision()
+    outputs = _decided(model, decision, CellPixels(cells))
     rng = np.random.default_rng(0)
     groups = sound_cells_by_module(cells)[:_MAX_MODULES]
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for setting, shown, judged in _lessons(cells, groups, rng):
         taught = [outputs[part] for part in shown]
-        reference = learn(model, taught, FALSE_REJECT, MODULE_CELLS).reference
+        reference = learn(model.bundle, decision, taught, FALSE_REJECT, MODULE_CELLS).reference
         marked = CellPixels([cells[index] for index in judged[:_BLOTTED_CELLS]])
-        blotted = model.run([_blotted(pixels, rng) for pixels in marked])
+        blotted = _decided(model, decision, [_blotted(pixels, rng) for pixels in marked])
         scores = np.concatenate([outputs.scores, blotted.scores])
         novelty = np.concatenate([reference.novelty(o.embeddings) for o in (outputs, blotted)])
         for _ in range(_DRAWS):
             sound, faulty = drawn_module(cells, judged, rng)
             one_blot = [*sound[1:], len(cells) + int(rng.integers(len(marked)))]
             for kind, module in (("sound", sound), ("faulty", faulty), ("blotted", one_blot)):
-                counts[f"{setting}, untaught"][kind] += fails_default_recipe(
-                    scores[module], model.settings
-                )
+                counts[f"{setting}, untaught"][kind] += _fails(scores[module], decision)
                 counts[f"{setting}, taught"][kind] += bool(
-                    fails_default_recipe(scores[module], reference) or novelty[module].max() > 1
+                    _fails(scores[module], reference) or novelty[module].max() > 1
                 )
         for state in ("untaught", "taught"):
             counts[f"{setting}, {state}"]["modules"] += 1
@@ -81,6 +90,17 @@ def bad_example_figures(cells: Sequence[LabelledCell], outputs: CellOutputs) -> 
         for state, logits in (("untaught", logits_of(examples, None)), ("taught", taught)):
             figures[f"{lab} {state}".strip()] = counts | asdict(Skill.of(logits, examples))
     return figures
+
+
+def _decided(model: CellModel, decision: Decision, cells: Sequence[NDArray[Any]]) -> CellOutputs:
+    evidence = Gatherer(model).beside(cells, None)
+    logits = pooled_logits(decided_places(evidence, decision))
+    return CellOutputs(logits, evidence.network.embeddings)
+
+
+def _fails(scores: NDArray[Any], limits: Decision | Reference) -> bool:
+    called = np.mean(scores >= limits.threshold)
+    return bool(scores.max() > limits.reject_score or called > _MAX_DEFECTIVE_SHARE)
 
 
 def _as_many_as_a_user_has(examples: Sequence[Example]) -> list[Example]:

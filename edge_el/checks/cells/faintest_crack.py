@@ -1,0 +1,117 @@
+"""The faintest crack that the model would have found in this frame.
+
+Radiographers lay wires of graded thickness on each film, and the thinnest that shows proves the
+picture (ISO 19232-1). Here, cracks of graded contrast are drawn into copies of a few sound cells,
+under the frame's own noise and blur, and judged as real ones would be.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from edge_el.checks.cells.deviation import views_of
+from edge_el.checks.cells.evidence import Evidence, Gatherer
+from edge_el.checks.geometry.pictures import Picture
+from edge_el.inference.decision import logit_of, pooled_logits, probability
+
+_CELLS = 3  # each takes one crack in each quarter, so the test costs three passes
+_FAINTEST, _STEP = 0.05, 1.28  # the contrasts run from here to 0.76
+# A hairline crack's width, as the sigma of a Gaussian: 1 mm at half depth on a 156 mm cell. No
+# camera draws a line finer than its pixels, so a coarse one is asked for that instead.
+_WIDTH_IN_CELLS, _WIDTH_IN_PIXELS = 0.0025, 0.7
+# Measured on sound, focused validation frames: up to this blur is the cell's own glow.
+_SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS = 0.014, 1.1
+# Likewise: test cracks begin to fade at this grain, and below this many pixels a cell.
+_SMOOTH_GRAIN, _AMPLE_PIXELS = 0.03, 200
+_SEED = 19232
+
+
+class TestCracks(NamedTuple):
+    evidence: Evidence
+    cells: Sequence[int]  # the module's cells, of which the evidence is of cracked copies
+    # How many times less a good camera would show on these cells, for their grain and their size.
+    allowance: float = 1.0
+
+
+def with_test_cracks(
+    gatherer: Gatherer, cells: Sequence[Picture], evidence: Evidence, lit: Picture, blur: float
+) -> TestCracks:
+    """`blur` is the frame's: the sigma of a Gaussian, in cell lengths."""
+    ranks = np.argsort(np.where(lit, evidence.network.logits, np.inf), kind="stable")
+    soundest = ranks[: max(lit.sum() // 2, 1)]
+    # From a dim one to a bright one, since a frame is seldom equally good all over.
+    soundest = soundest[np.argsort([cells[index][::8, ::8].mean() for index in soundest])]
+    chosen = soundest[np.linspace(len(soundest) - 1, 0, _CELLS).round().astype(int)].tolist()
+    cracked = [
+        _cracked(cells[index], _losses(cells[index].shape, round(blur, 3))[turn])
+        for turn, index in enumerate(chosen)
+    ]
+    allowance = _allowance([cells[index] for index in chosen])
+    return TestCracks(gatherer.beside(cracked, evidence.usual), chosen, allowance)
+
+
+def _allowance(cells: Sequence[Picture]) -> float:
+    """Grain is the deviation of the light at 4 to 18 % of the cell's side, without the busbars.
+
+    That is too coarse for noise or blur to change it much, so a poor picture earns no allowance.
+    """
+    inner = views_of(cells).coarse[:, 3:-3, 3:-3]
+    inner = inner - inner.mean(axis=1, keepdims=True)
+    inner -= inner.mean(axis=2, keepdims=True)
+    grain = float(np.median([np.std(one - cv2.blur(one, (5, 5))) for one in inner]))
+    return max(grain / _SMOOTH_GRAIN, 1) * math.sqrt(max(_AMPLE_PIXELS / max(cells[0].shape), 1))
+
+
+def faintest_found(cracked: Picture, sound: Picture, score: float) -> float:
+    """The contrast, 0 to 1, from which test cracks reach this score. 1 if none does.
+
+    `cracked` and `sound` are the (3, rows, columns) logits of the same cells with and without
+    them. Counting the cracks that were missed gives the step at which half are found (Spearman
+    and Kärber), so that no single lucky crack decides. A quarter that was suspect already
+    counts only by what its crack added.
+    """
+    with_crack, without = (_by_quarter(places) for places in (cracked, sound))
+    found = probability(np.minimum(with_crack - logit_of(score), with_crack - without - 1) * 2)
+    return float(_FAINTEST * _STEP ** (found.size - found.sum())) if found.sum() > 0.5 else 1.0
+
+
+def _by_quarter(places: Picture) -> Picture:
+    """A model without maps has one place, which then answers for all four."""
+    _, rows, columns = places.shape
+    ys, xs = ((slice((count + 1) // 2), slice(count // 2, None)) for count in (rows, columns))
+    return np.stack([pooled_logits(places[:, y, x]) for y in ys for x in xs])
+
+
+def _cracked(cell: Picture, loss: Picture) -> Picture:
+    """The crack takes its share of the signal, and leaves the noise as it is."""
+    return np.asarray(cell - loss * cv2.blur(cell, (5, 5)))
+
+
+@lru_cache(maxsize=8)
+def _losses(shape: tuple[int, ...], blur: float) -> Picture:
+    """(3, height, width): the share of the light that each pixel loses, faintest cracks first.
+
+    A line of width w under a blur s keeps w / hypot(w, s) of its depth, as its darkness spreads.
+    """
+    rng, length = np.random.default_rng(_SEED), max(shape)
+    own = max(_WIDTH_IN_CELLS * length, _WIDTH_IN_PIXELS)
+    soft = max(_SOFT_EDGES_IN_CELLS * length, _SOFT_EDGES_IN_PIXELS)
+    width = math.sqrt(own**2 + max((blur * length) ** 2 - soft**2, 0))
+    points = np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]
+    losses = np.zeros((_CELLS, *shape), np.float32)
+    for step, (cell, row, column) in enumerate(np.ndindex(_CELLS, 2, 2)):
+        # Slanted, as cracks run in mono silicon, and a little off its quarter's diagonal.
+        ends = 0.07 + np.array([(0, 0), (0.36, 0.36)]) + rng.uniform(0, 0.07, (2, 2)) * [[1], [-1]]
+        ends[:, 0] = ends[:: rng.choice([1, -1]), 0].copy()
+        start, end = ((ends + np.array([column, row]) / 2) * shape[::-1]) @ (1, 1j)
+        along = ((points - start) / (end - start)).real.clip(0, 1)
+        distance = np.abs(points - start - along * (end - start))
+        depth = _FAINTEST * _STEP**step * own / width
+        losses[cell] += depth * np.exp(-0.5 * (distance / width) ** 2)
+    return losses
