@@ -167,9 +167,9 @@ def announce_a_pass(journal, required=True, deadline_s=60, seen=lambda a: a.verd
     parts.add_untriggered(Capture("a.png", None), 0)
     parts.settle(parts.next_to_judge(0), [Result("a.png", "pass", **fields)])
     output = SimpleNamespace(announce=lambda answer: heard.append(seen(answer)))
-    Announcer(
-        parts, journal, [output], [], lambda: SimpleNamespace(stamp=lambda product: {}), required
-    ).step()
+    settings = SimpleNamespace(stamped=lambda result: result, config=SimpleNamespace(station="s"))
+    no_references = SimpleNamespace(check=lambda part: None)
+    Announcer(parts, journal, [output], [], lambda: settings, no_references, required).step()
     return heard
 
 
