@@ -8,10 +8,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from edge_el.checks.cells.skeleton import centre_lines
 from edge_el.checks.geometry.cracks import with_topology
 from edge_el.checks.geometry.marks import Mark, in_frame, line_mark, region_mark, simplified
 from edge_el.checks.geometry.pictures import block, filled, outlines
+from edge_el.checks.geometry.skeleton import centre_lines
 from edge_el.checks.geometry.wafer import WHOLE_WAFER, Box
 from edge_el.comparison.masks import CHANGED_RATIO, CellChange
 from edge_el.comparison.shot import Array
