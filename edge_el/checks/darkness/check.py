@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from edge_el.checks.base import CellFindings, Findings, Module
 from edge_el.checks.darkness.inactive import inactive_areas, shading_allowance
-from edge_el.checks.geometry.brightness import expected_levels, measure_brightness
+from edge_el.checks.geometry.brightness import expected_levels
 from edge_el.checks.geometry.marks import Mark, in_frame
-from edge_el.checks.geometry.wafer import DEAD_BRIGHTNESS, WHOLE_WAFER, find_wafers
+from edge_el.checks.geometry.wafer import DEAD_BRIGHTNESS, WHOLE_WAFER
 from edge_el.config.defects import DefectsConfig
 
 # A dim cell is not inactive for being dim: its threshold is at most this share of its own level.
@@ -21,18 +21,16 @@ class DarknessCheck:
         self._config, self._as_saved = config, as_saved
 
     def run(self, module: Module) -> Findings:
-        wafers = find_wafers([cell.as_saved for cell in module.cells])
-        boxes = wafers.boxes
-        small, levels, expected, dead = measure_brightness(module.cells, wafers)
+        small, levels, expected, dead = module.brightness
         if self._as_saved and not module.cells[0].curve.is_linear:
-            small, levels = wafers.thumbnails, wafers.levels
+            small, levels = module.wafers.thumbnails, module.wafers.levels
             expected = expected_levels(levels.reshape(module.grid.rows, -1)).ravel()
         brightness = levels / expected
         own_share = max(_DIM_CELL_INACTIVE, self._config.inactive_level)
         allowance = 1 if self._as_saved else shading_allowance(small, levels)
 
         findings = []
-        for index, (cell, box) in enumerate(zip(module.cells, boxes, strict=True)):
+        for index, (cell, box) in enumerate(zip(module.cells, module.wafers.boxes, strict=True)):
             if dead[index]:
                 share, cut_off, marks = 1.0, 1.0, [Mark("dead_cell", WHOLE_WAFER, 1.0)]
             else:

@@ -1,7 +1,6 @@
 """A module's maximum power, from its cells in series, its bypass diodes and its parallel halves.
 
-Each cell is a single diode with a series resistance, and leaks through a shunt once it is driven
-backwards. Currents are in units of a sound cell's photocurrent, so the cell's size drops out.
+Currents are in units of a sound cell's photocurrent, so the cell's size drops out.
 """
 
 from __future__ import annotations
@@ -18,20 +17,20 @@ Values = NDArray[np.float64]
 # The strings that one bypass diode spans, side by side. A string is its cells' flat indices.
 Substring = Sequence[NDArray[np.intp]]
 
-# An ordinary silicon cell at 25 °C, with a fill factor of 0.78.
+# An ordinary silicon cell at 25 °C, with a fill factor of 0.76.
 THERMAL_VOLTAGE = 0.02569
 DIODE_VOLTAGE = 1.1 * THERMAL_VOLTAGE  # the ideality factor times kT/q
 OPEN_CIRCUIT_V = 0.65
-SERIES_DROP_V = 0.03  # at the photocurrent
+SERIES_DROP_V = 0.045  # at the photocurrent
 SHUNT_DROP_V = 400.0  # what it would take to push the photocurrent through the shunt
 BYPASS_DROP_V = 0.4
+# Below 0, because the stronger of two parallel halves drives the weaker one.
+CURRENTS = np.concatenate([np.linspace(-1, 0, 10, endpoint=False), np.linspace(0, 1, 201)])
 
 _BLOCKED_V = -1e6
 _FEWEST_CELLS_WITH_DIODES = 18
 _CUT_CELL_ASPECT = 1.5
 _LONGEST_STRING_OF_WHOLE_CELLS = 15
-# Below 0, because the stronger of two parallel halves drives the weaker one.
-_CURRENTS = np.concatenate([np.linspace(-1, 0, 20, endpoint=False), np.linspace(0, 1, 501)])
 
 
 class Circuit(NamedTuple):
@@ -56,47 +55,19 @@ def module_circuit(rows: int, cols: int, cell_aspect: float, wiring: WiringConfi
     return Circuit(list(zip(*(_split(half, groups) for half in halves), strict=True)), diodes > 0)
 
 
-def maximum_power(circuit: Circuit, active: Values, brightness: Values, shorted: Values) -> float:
-    """In volts times a sound string's photocurrent. Each array has one value for each cell.
+def maximum_power(circuit: Circuit, voltages: Values, is_open: NDArray[np.bool_]) -> float:
+    """In volts times a sound string's photocurrent.
 
-    `active` is the share of the cell that is connected, and 0 is an open circuit. `brightness`
-    is its EL level where a sound cell has 1. `shorted` is 1 for a cell that is only a wire.
+    `voltages` is (cells, CURRENTS), and 0 throughout for a cell that is only a wire. `is_open`
+    marks the cells that pass no current.
     """
-    currents = _CURRENTS[_CURRENTS >= 0]
-    is_open = (active <= 0) & (shorted == 0)
+    currents = CURRENTS[CURRENTS >= 0]
     voltage = np.zeros_like(currents)
     for substring in circuit.substrings:
-        conducting = [string[shorted[string] == 0] for string in substring]
-        curves = [
-            _string_voltages(active[string], brightness[string])
-            for string in conducting
-            if not is_open[string].any()
-        ]
+        curves = [voltages[string].sum(axis=0) for string in substring if not is_open[string].any()]
         across = _in_parallel(curves, currents * len(substring))
         voltage += np.maximum(across, -BYPASS_DROP_V) if circuit.has_diodes else across
     return float((currents * voltage.clip(0)).max() * len(circuit.substrings[0]))
-
-
-def _string_voltages(active: Values, brightness: Values) -> Values:
-    """At each of `_CURRENTS`. The light that a cell gives rises tenfold with each 59 mV."""
-    damaged = active[active < 1]
-    voltages = (len(active) - len(damaged)) * _WHOLE_CELL
-    if len(damaged):
-        voltages += _cell_voltages(damaged).sum(axis=0)
-    return np.asarray(voltages + THERMAL_VOLTAGE * np.log(brightness).sum())
-
-
-def _cell_voltages(active: Values) -> Values:
-    """(cells, currents)"""
-    area = active[:, None].astype(np.float32)
-    density = _CURRENTS.astype(np.float32) / area
-    spare = 1 - density
-    forward = OPEN_CIRCUIT_V + DIODE_VOLTAGE * np.log(np.maximum(spare, 1e-6))
-    junction = np.where(spare > 0, forward, spare * area * SHUNT_DROP_V)
-    return np.asarray(junction - SERIES_DROP_V * density, np.float64)
-
-
-_WHOLE_CELL = _cell_voltages(np.ones(1))[0]
 
 
 def _in_parallel(strings: Sequence[Values], currents: Values) -> Values:
@@ -104,11 +75,11 @@ def _in_parallel(strings: Sequence[Values], currents: Values) -> Values:
     if not strings:
         return np.full_like(currents, _BLOCKED_V)
     if len(strings) == 1:
-        return np.asarray(np.interp(currents, _CURRENTS, strings[0], right=_BLOCKED_V))
+        return np.asarray(np.interp(currents, CURRENTS, strings[0], right=_BLOCKED_V))
     if not all(string.any() for string in strings):  # one has nothing but shorted cells
         return np.zeros_like(currents)
     voltages = np.sort(np.concatenate(strings))
-    total = np.sum([np.interp(voltages, string[::-1], _CURRENTS[::-1]) for string in strings], 0)
+    total = np.sum([np.interp(voltages, string[::-1], CURRENTS[::-1]) for string in strings], 0)
     return np.asarray(np.interp(currents, total[::-1], voltages[::-1], right=_BLOCKED_V))
 
 

@@ -1,65 +1,95 @@
-"""The estimated power loss beside measured power, on a 3x3 minimodule at three stages of damage.
+"""The estimated power loss beside measured power, on two real modules as they crack.
 
-    python -m edge_el_tools.evaluation.power_loss FOLDER
+    python -m edge_el_tools.evaluation.power_loss FOLDER [MODEL]
 
-FOLDER holds DTU's `cells.csv` (`image`, `cell`, `stage`, `pmp_w`) and its images.
+FOLDER holds `load_series` (UCF: `frames.csv` with `file` and `pmp_w`, and the frames) and
+`cells_with_iv` (DTU: `cells.csv` with `image`, `cell` and `stage`, and the cells' pictures).
 """
 
 from __future__ import annotations
 
 import csv
 import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from edge_el import Inspector, read_frame
+from edge_el import Frame, Result, read_frame
+from edge_el.checks.base import Module
+from edge_el.checks.electrical.power_loss import power_loss_between
+from edge_el.config import resolve_config
 from edge_el.demo.simulated_module import assemble_module
+from edge_el.frame import ToneCurve
+from edge_el.runtime.stopwatch import Stopwatch
+from edge_el.stages.el import ElStages
 
-MODULE_WATTS = {"Init": 33.85, "Deg1": 32.73, "Deg2": 30.43}
-_MODEL = "lite0"  # the quickest; the estimate does not use the network's findings
-
-
-class Comparison(NamedTuple):
-    """Shares of the undamaged power that are lost."""
-
-    measured: NDArray[np.float64]
-    estimated: NDArray[np.float64]
-
-    @property
-    def error(self) -> float:
-        return float(np.abs(self.estimated - self.measured).mean())
-
-    @property
-    def error_of_the_mean(self) -> float:
-        return float(np.abs(self.measured.mean() - self.measured).mean())
+MINIMODULE_WATTS = {"Init": 33.85, "Deg1": 32.73, "Deg2": 30.43}
+_UNKNOWN_CURVE = ToneCurve(1.0, 255.0, known=False)
+_Stage = tuple[str, Frame, float]  # its name, its picture and its watts
 
 
-def compare(folder: Path) -> dict[str, Comparison]:
-    with (folder / "cells.csv").open(newline="") as file:
-        rows = sorted(csv.DictReader(file), key=lambda row: row["cell"])
-    stages = [[row for row in rows if row["stage"] == stage] for stage in MODULE_WATTS]
-    images = [[read_frame(folder / row["image"]).pixels for row in stage] for stage in stages]
-    module_watts = np.array(list(MODULE_WATTS.values()))
-    cell_watts = np.array([[float(row["pmp_w"]) for row in stage] for stage in stages])
-    modules = [assemble_module(stage, 3, 3, cell_size=(300, 300))[0] for stage in images]
-    cells = [image for stage in images for image in stage]
-    return {
-        "module": Comparison(1 - module_watts / module_watts[0], _losses(modules, "3x3")),
-        "cells": Comparison(1 - cell_watts.ravel() / cell_watts[0].mean(), _losses(cells, "cell")),
-    }
+class Loss(NamedTuple):
+    """Shares of the first stage's power."""
+
+    stage: str
+    measured: float
+    alone: Result
+    against_the_first: float | None
 
 
-def _losses(frames: list[NDArray[Any]], layout: str) -> NDArray[np.float64]:
-    """NaN for a frame that could not be judged."""
-    inspector = Inspector(layout=layout, model=_MODEL)
-    return np.array([inspector.inspect(frame)[0].power_loss for frame in frames], np.float64)
+def load_series(
+    folder: Path, as_grey: bool = False, steps: slice = slice(None)
+) -> Iterator[_Stage]:
+    """`as_grey` hides the tone curve, as a tester's grey file would."""
+    for row in [row for row in _rows(folder / "frames.csv") if row["pmp_w"]][steps]:
+        frame = read_frame(folder / row["file"])
+        yield (
+            row["step"],
+            replace(frame, curve=_UNKNOWN_CURVE) if as_grey else frame,
+            float(row["pmp_w"]),
+        )
+
+
+def minimodule(folder: Path, as_grey: bool = False) -> Iterator[_Stage]:
+    """Its nine cells' pictures, put together again."""
+    rows = sorted(_rows(folder / "cells.csv"), key=lambda row: row["cell"])
+    for stage, watts in MINIMODULE_WATTS.items():
+        cells = [read_frame(folder / row["image"]) for row in rows if row["stage"] == stage]
+        pixels = assemble_module([cell.pixels for cell in cells], 3, 3, cell_size=(300, 300))[0]
+        yield stage, Frame(pixels, curve=_UNKNOWN_CURVE if as_grey else cells[0].curve), watts
+
+
+def losses(stages: Iterable[_Stage], model: str | None = None) -> Iterator[Loss]:
+    config = resolve_config(None, None, model)
+    judge, clock = ElStages(config), Stopwatch()
+    first: tuple[Module, Result, float] | None = None
+    for name, frame, watts in stages:
+        found = judge.find_modules(frame, "auto", clock)
+        module = judge.seeing.cut_module(found, found.grids[0], clock)
+        result = judge.judge_module(found, found.grids[0], clock)
+        first = first or (module, result, watts)
+        since = power_loss_between(first[0], first[1].cells, module, result.cells, config.wiring)
+        yield Loss(name, 1 - watts / first[2], result, since.share)
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _percent(share: float | None) -> str:
+    return "     -" if share is None else f"{100 * share:6.1f}"
 
 
 if __name__ == "__main__":
-    for name, found in compare(Path(sys.argv[1])).items():
-        print(f"{name}: error {found.error:.1%}, guessing the mean {found.error_of_the_mean:.1%}")
-        print("  measured ", *(f"{share:6.1%}" for share in found.measured))
-        print("  estimated", *(f"{share:6.1%}" for share in found.estimated))
+    for series, name in ((load_series, "load_series"), (minimodule, "cells_with_iv")):
+        for grey in (False, True):
+            print(
+                name + ", as grey of unknown curve" * grey,
+                "in %: measured, estimate, range, paired",
+            )
+            for loss in losses(series(Path(sys.argv[1], name), grey), *sys.argv[2:3]):
+                span = loss.alone.power_loss_range or (None, None)
+                shares = (loss.measured, loss.alone.power_loss, *span, loss.against_the_first)
+                print(f"  {loss.stage:20}", *map(_percent, shares))
