@@ -37,15 +37,17 @@ class ToneCurve:
 
     def to_light(self, values: NDArray[Any]) -> NDArray[np.float32]:
         """A new array of the same shape, in which white is 1. sRGB is that of IEC 61966-2-1."""
-        shares = np.multiply(values, np.float32(1 / self.white), dtype=np.float32)
+        shares: NDArray[np.float32] = np.multiply(
+            values, np.float32(1 / self.white), dtype=np.float32
+        )
         if self.is_linear:
             return shares
         np.maximum(shares, 0, out=shares)
         if self.gamma != "srgb":
-            return np.power(shares, np.float32(self.gamma), out=shares)
+            return shares ** np.float32(self.gamma)
         light = (shares * np.float32(1 / 1.055) + np.float32(0.055 / 1.055)) ** np.float32(2.4)
         np.multiply(shares, np.float32(1 / 12.92), out=light, where=shares < 0.04045)
-        return light
+        return np.asarray(light, np.float32)
 
     def from_light(self, light: NDArray[Any]) -> NDArray[np.float32]:
         """The inverse of `to_light`."""

@@ -55,7 +55,8 @@ def _plausible(gamma: Gamma | None) -> Gamma | None:
 
 
 def _png_gamma(head: bytes, file: BinaryIO) -> Gamma | None:
-    chunks, at = {}, 8
+    chunks: dict[bytes, bytes] = {}
+    at = 8
     while len(chunks) < exif.MAX_TAGS and head[at + 4 : at + 8] not in (b"IDAT", b""):
         (length,) = struct.unpack_from(">I", head, at)
         chunks[head[at + 4 : at + 8]] = head[at + 8 : at + 8 + length]
