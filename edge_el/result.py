@@ -154,8 +154,8 @@ class Result:
             "model": self.model,
             "recipe": self.recipe,
             "power_loss_range": self.power_loss_range
-            and [round(end, 4) for end in self.power_loss_range],
-            "power_loss": self.power_loss and round(self.power_loss, 4),
+            and [round(end, 3) for end in self.power_loss_range],
+            "power_loss": self.power_loss and round(self.power_loss, 3),
             "power_loss_basis": self.power_loss_basis,
             "layout": self.layout and _plain(self.layout),
             "cells": [_cell_document(cell) for cell in self.cells],

@@ -10,7 +10,7 @@ from edge_el.checks.thermal import NO_ANOMALY
 from edge_el.config.recipe import Grade, Recipe, numeric_limits
 from edge_el.errors import ConfigError, FrameError
 from edge_el.grading.measures import MEASURES, defects_of
-from edge_el.result import DEAD_CELL, Cell, Thermal
+from edge_el.result import DEAD_CELL, Cell, Result, Thermal
 
 _CELLS_NAMED = 6
 _NEAR = 0.8  # of a limit. It queues a part for review, and decides no verdict.
@@ -85,6 +85,15 @@ def _tighter(key: str, limit: float | None) -> float | None:
     return limit / _NEAR if key.startswith("min_") else limit * _NEAR
 
 
+def unless_power_is_unknown(result: Result, recipe: Recipe) -> Result:
+    """Without a figure, a part may fail by other limits, but cannot keep one on power."""
+    keys = [path for path, _ in numeric_limits(recipe) if path[-1] == "max_power_loss"]
+    if result.verdict != "pass" or result.power_loss is not None or not keys:
+        return result
+    reason = f"recipe.{'.'.join(keys[0])} is set, but there is no figure: {result.power_loss_basis}"
+    return replace(result, verdict="error", reasons=(reason,))
+
+
 def thermal_breaches(finding: Thermal, recipe: Recipe) -> list[Breach]:
     listed = recipe.thermal_fail
     fails = finding.label != NO_ANOMALY if listed is None else finding.label in listed
@@ -117,6 +126,8 @@ def _of_one_cell(
 
 def _of_the_module(cells: Sequence[Cell], recipe: Recipe | Grade) -> Iterator[Breach]:
     for key, limit in recipe.module:
+        if key == "max_power_loss" and not any("power_loss" in cell.measures for cell in cells):
+            continue  # see unless_power_is_unknown
         if limit is not None:
             noun, measure, _ = MEASURES[key]
             total = sum(map(measure, cells)) / (len(cells) if key.endswith("_share") else 1)

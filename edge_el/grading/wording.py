@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 import cv2
 import numpy as np
 
+from edge_el.checks.electrical.power_loss import power_loss_words
 from edge_el.grading.measures import defects_of
 from edge_el.grading.rules import Breach
 from edge_el.kinds import KINDS
@@ -15,7 +16,7 @@ from edge_el.result import DEAD_CELL, Cell, Defect, Result, Thermal, row_letters
 
 MODULE_LINE = "Module: "  # starts a line that is about no single cell
 _SMALLEST_SHARE = 0.005  # less would be shown as 0 %
-_SMALLEST_POWER_LOSS = 0.01
+_SMALLEST_POWER_LOSS, _SMALLEST_WORST_LOSS = 0.01, 0.05
 _CELLS_IN_A_SUMMARY = 2
 _MM2 = "mm\N{SUPERSCRIPT TWO}"
 # A module's totals: the words after one, and after any other number.
@@ -60,9 +61,12 @@ def plain_lines(result: Result, most_cells: int | None = None) -> list[str]:
 
 def power_lines(result: Result) -> list[str]:
     """The estimated power loss with what it assumes, if it is worth a line."""
-    if result.power_loss is None or result.power_loss < _SMALLEST_POWER_LOSS:
+    share, span, basis = result.power_loss, result.power_loss_range, result.power_loss_basis
+    if share is None:
+        return [f"Power loss not estimated: {basis}"] if basis else []
+    if share < _SMALLEST_POWER_LOSS and (not span or span[1] < _SMALLEST_WORST_LOSS):
         return []
-    return [f"Power loss about {percent(result.power_loss)} ({result.power_loss_basis})"]
+    return [f"Power loss {power_loss_words(share, span)}, {basis}"]
 
 
 def page_lines(result: Result, most_cells: int | None = None) -> list[str]:

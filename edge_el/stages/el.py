@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from edge_el.checks.base import Check, Findings, Module
 from edge_el.checks.cells.classifier import ClassifierFindings
-from edge_el.checks.electrical.power_loss import estimate_power_loss
+from edge_el.checks.electrical.power_loss import power_loss_of
 from edge_el.checks.registry import make_checks
 from edge_el.config.inspection import InspectionConfig
 from edge_el.frame import Frame
@@ -22,7 +22,7 @@ from edge_el.grading.results import (
     module_result,
     unjudged_module_result,
 )
-from edge_el.grading.rules import refuse_limits_that_need_maps
+from edge_el.grading.rules import refuse_limits_that_need_maps, unless_power_is_unknown
 from edge_el.imaging.cells import CellImage, whole_frame_grid
 from edge_el.imaging.found_modules import FoundModules
 from edge_el.imaging.measured import JoinedFrame
@@ -90,17 +90,19 @@ class ElStages:
         if size := self._config.cell_mm:
             cells = [in_millimetres(cell, size) for cell in cells]
         with clock.stage("power"):
-            loss = estimate_power_loss(cells, grid, self._config.wiring)
+            sees_cracks = (classifier.faintest_crack or 0) < 1
+            loss = power_loss_of(module, cells, self._config.wiring, sees_cracks)
         result = replace(
             module_result(grid, loss.cells, self._config.recipe, self.limits),
             faintest_crack=classifier.faintest_crack,
             power_loss=loss.share,
+            power_loss_range=loss.range,
             power_loss_basis=loss.basis,
         )
         allowance = classifier.test_cracks.allowance
         sight = Sight(max(grid.cell_size), module.blur, found.frame.levels, allowance)
         result = unless_blind(result, self._config.recipe, self.limits, sight)
-        return Examined(result, module, classifier)
+        return Examined(unless_power_is_unknown(result, self._config.recipe), module, classifier)
 
     def _run_checks(self, module: Module, clock: Stopwatch) -> list[Findings]:
         """The image checks hold the interpreter and the network does not, so they run at once."""

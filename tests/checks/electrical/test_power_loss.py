@@ -177,3 +177,21 @@ def test_a_result_says_what_it_assumed_and_a_recipe_can_limit_it():
     assert result.power_loss == pytest.approx(0.02, abs=0.005)
     assert "max_power_loss" not in " ".join(result.reasons)
     assert inspector.inspect(frame * 0)[0].to_dict()["power_loss"] is None
+
+
+def test_without_a_figure_a_part_can_fail_but_not_keep_a_limit_on_power():
+    def judge(**limits):
+        cell = {"max_score": None, "min_brightness": None, **limits}
+        module = {"max_power_loss": 0.1, "max_defective_share": None}
+        config = {"layout": "6x10", "model": "lite0", "recipe": {"cell": cell, "module": module}}
+        return Inspector(config).inspect(frame)[0]
+
+    frame, corners = module_frame(SOUND, cell_size=(100, 100))
+    frame = frame.copy()
+    for (left, top), _, (right, bottom), _ in corners.reshape(-1, 4, 2)[::3].astype(int):
+        frame[top:bottom, left:right] = frame[top:bottom, left:right] * 0.6
+    unknown, failed = judge(), judge(min_brightness=0.75)
+    assert unknown.verdict == "error"
+    assert "max_power_loss is set, but there is no figure: 20 cells are dim" in unknown.reasons[0]
+    assert (failed.verdict, failed.power_loss, failed.power_loss_range) == ("fail", None, None)
+    assert "Power loss not estimated: 20 cells are dim" in summary(failed)
