@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import cv2
 import numpy as np
@@ -12,17 +11,16 @@ from edge_el.checks.fourier.lines import line_support
 from edge_el.checks.fourier.surface import COUNTS, Surface
 from edge_el.checks.geometry.marks import Mark, line_mark, simplified
 from edge_el.checks.geometry.pictures import Picture, block
+from edge_el.checks.geometry.skeleton import centre_lines
 
 MAX_CRACKS = 16
 _LIKELY, _CERTAIN = 0.4, 0.7  # shares of a full line's votes
 _CERTAIN_PIXELS = 14  # that a crack needs
-_SHORTEST = 12  # pixels
+_SHORTEST, _SHORTEST_RUN = 12, 7  # pixels: of a crack, and before its ends are put back
 _PATTERN_SHARE = 0.03  # one crack across the cell covers a third of this
 _RIM = 3
 _LOST_AT_AN_END = 3  # pixels, where one of the two sums runs off the line
 _RULED_SLOPE, _RULED_WOBBLE = 0.04, 1.0
-_WINDOW_Y, _WINDOW_X = np.divmod(np.arange(49), 7)
-_MOMENTS = np.stack([_WINDOW_X - 3, _WINDOW_Y - 3, np.ones(49)], axis=1).astype(np.float32)
 
 
 def find_cracks(surface: Surface, contrast: float) -> list[Mark]:
@@ -30,7 +28,8 @@ def find_cracks(surface: Surface, contrast: float) -> list[Mark]:
     pixels = _crack_pixels(surface, contrast)
     if pixels is None:
         return []
-    lines = [simplified(run, 1.3, closed=False) for run in _centre_lines(pixels)]
+    joined = cv2.dilate(pixels, block(3, 3))
+    lines = [simplified(run, 1.3, closed=False) for run in centre_lines(joined, _SHORTEST_RUN)]
     blur = max(surface.zoom, 1)
     lines = [_without_ruled_ends(line, _RULED_WOBBLE * blur) for line in lines]
     lines = [line for line in lines if _length(line) >= max(_SHORTEST, _SHORTEST * blur / 2)]
@@ -69,43 +68,6 @@ def _unless_a_pattern(support: Picture, floor: int) -> Picture:
     """Lines all over the cell in one direction are its fingers, which a sharp camera shows."""
     is_pattern = np.count_nonzero(support > floor) > _PATTERN_SHARE * support.size
     return np.zeros_like(support) if is_pattern else support
-
-
-def _centre_lines(pixels: Picture) -> Iterator[Picture]:
-    """Walk round each region, move each step to the line's middle, and drop the way back."""
-    joined = cv2.dilate(pixels, block(3, 3))
-    contours = cv2.findContours(joined, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0]
-    walks = [_from_a_tip(c[:, 0]) for c in sorted(contours, key=len, reverse=True) if len(c) > 20]
-    if not walks:
-        return
-    walk = np.concatenate(walks)[::2]
-    middles = _middles(pixels, walk)
-    x, y = np.rint(middles).astype(np.intp).T
-    order = np.arange(len(walk), dtype=np.int16)
-    first_visit = np.full(pixels.shape, len(walk), np.int16)
-    np.minimum.at(first_visit, (y, x), order)
-    new = cv2.erode(first_visit, block(5, 5))[y, x] >= order - 4
-    new[np.cumsum([len(one) for one in walks])[:-1] // 2] = False
-    edges = np.flatnonzero(np.diff(new, prepend=False, append=False))
-    for start, stop in edges.reshape(-1, 2).tolist():
-        if stop - start >= 4:
-            yield middles[start:stop]
-
-
-def _from_a_tip(walk: Picture) -> Picture:
-    tip = int(np.hypot(*(axis - axis.sum() / len(axis) for axis in walk.T)).argmax())
-    return np.concatenate([walk[tip:], walk[:tip]])
-
-
-def _middles(pixels: Picture, points: Picture) -> Picture:
-    """The centre of the line pixels within three pixels of each point."""
-    padded = cv2.copyMakeBorder(pixels, 3, 3, 3, 3, cv2.BORDER_CONSTANT)
-    stride = padded.shape[1]
-    windows = padded.take(
-        (points[:, 1] * stride + points[:, 0])[:, None] + (_WINDOW_Y * stride + _WINDOW_X)
-    )
-    sums = windows.astype(np.float32) @ _MOMENTS
-    return np.asarray(points + sums[:, :2] / np.maximum(sums[:, 2:], 1), np.float32)
 
 
 def _length(line: Picture) -> float:
