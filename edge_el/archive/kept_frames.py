@@ -135,7 +135,7 @@ class KeptFrames:
         if part.verdict != "pass" or part.reference:
             return True
         if (least := self._review.borderline_score) is None:
-            return any(getattr(result, "near_limits", ()) for result in part.results)
+            return any(result.near_limits for result in part.results)
         return any((cell.score or 0) >= least for result in part.results for cell in result.cells)
 
     def _keep(self, part: Answered) -> None:

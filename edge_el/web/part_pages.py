@@ -96,7 +96,6 @@ def _part_page(call: Call, record: Record, queue: Mapping[str, Any] | None) -> R
 
 def _verdict(record: Record, result: Result, most_cells: int) -> dict[str, Any]:
     """What the page and the record both say first."""
-    near = getattr(result, "near_limits", ())
     explanation, faintest = explain(result), result.faintest_crack
     marked = (record["review"] or {}).get("cells", ())
     blamed = {cell["name"] for cell in marked if cell["mark"] != SOUND}
@@ -106,7 +105,7 @@ def _verdict(record: Record, result: Result, most_cells: int) -> dict[str, Any]:
         "explanation": explanation,
         "tolerated": {n: words for n, words in explanation.tolerated.items() if n not in blamed},
         "broken": result.broken_limits and limits_table(result, result.broken_limits, most_cells),
-        "near": near and limits_table(result, near, most_cells),
+        "near": result.near_limits and limits_table(result, result.near_limits, most_cells),
         "faintest": None if faintest is None else f"{percent(faintest)} contrast",
     }
 

@@ -14,7 +14,7 @@ from archive_rig import Desk, made_result
 from web_client import PASSWORD, Client
 
 from edge_el.archive.journal_file import utc_text
-from edge_el.result import Defect
+from edge_el.result import BrokenLimit, Defect
 from edge_el.web import hand_outs, logins
 from edge_el.web.accounts import Accounts
 
@@ -153,6 +153,17 @@ def test_a_mistyped_address_is_a_page_for_people_and_json_for_programs(desk):
     people, programs = Client(desk).get("/histroy"), Client(desk).get("/api/prats")
     assert (people.status, b"no page at this address" in people.data) == (404, True)
     assert (programs.status, "/openapi.json" in programs.json["error"]) == (404, True)
+
+
+def test_the_queue_has_passes_near_a_limit_whatever_their_scores(desk):
+    near = (BrokenLimit("recipe.cell.max_inactive_share", 0.046, 0.05, ("B2",)),)
+    for result in (made_result(score=0.9), made_result(score=0.01, near_limits=near)):
+        desk.add(result, time=now(), pixels=PIXELS)
+    client = Client(desk)
+    assert [(p["sequence"], p["picture"][-3:]) for p in client.parts("review=waiting")] == [
+        (2, "png")
+    ]
+    assert re.search("close to these: .* at most 5 % B2 : 4.6 %", words(page(client, "/review")))
 
 
 def test_two_people_get_the_same_part_only_if_no_other_waits(desk, monkeypatch):
