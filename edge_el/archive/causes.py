@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from edge_el.kinds import DAMAGE_KINDS
 from edge_el.result import ANOMALY, DEAD_CELL, Cell
 
 _OLD_LIMIT = re.compile(r"(\S+) is (?:above|below) the limit (\S+) \((recipe\.[\w.]+)\)")
@@ -31,7 +32,7 @@ _CAUSES = {
     "min_power": "low_power",
 }
 # What can stand behind a high score, worst first. Sound cells have the lesser kinds too.
-_DAMAGE = ("crack", "break", "solder", "dark_area", "dark_cell", "mismatch")
+_DAMAGE = (*(kind.key for kind in DAMAGE_KINDS), "dark_area", "dark_cell", "mismatch")
 
 
 def place_name(row: int, col: int) -> str:
