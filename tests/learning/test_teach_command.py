@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -10,6 +11,8 @@ from edge_el import Inspector
 from edge_el.cli import main
 from edge_el.demo.elpv import elpv_cells
 from edge_el.demo.simulated_module import assemble_module
+from edge_el.inference.bundle import load_bundle
+from edge_el.inference.cell_model import TASK
 
 SOUND = [cv2.imread(str(c.path), 0) for c in elpv_cells() if c.module == 38 and not c.probability]
 
@@ -105,3 +108,34 @@ def test_a_cracked_part_among_the_good_ones_is_not_learnt_unless_asked(line, tmp
     told = capsys.readouterr().out
     assert "Learnt from 5 parts" in told
     assert sum(map(int, re.findall(r"\((\d+)\); check", told))) == told.count(": score ") > 5
+
+
+def test_a_taught_station_is_held_to_its_own_sight(line):
+    taught = json.loads((line[0] / "state" / "taught.json").read_text())["decision"]["limits"]
+    shipped = load_bundle("b0", TASK).settings["decision"]["limits"]
+    assert taught["max_faintest_crack"] < shipped["max_faintest_crack"]
+
+
+def test_another_model_learns_the_lesson_from_the_file_alone(line, tmp_path, capsys):
+    out = tmp_path / "lite0.json"
+    words = ["teach", line[0] / "state" / "taught.json", "--model", "lite0", "--out", out]
+    assert main(list(map(str, words))) == 0
+    assert "Learnt from 4 parts with 40 cells" in capsys.readouterr().out
+    inspector = Inspector({"model": {"name": "lite0", "taught": out}}, layout="2x5")
+    (good,) = inspector.inspect(frame_of(SOUND[40:50]))
+    assert good.verdict == "pass"
+    assert all(0 < cell.measures["novelty"] <= 1 for cell in good.cells)
+
+
+def test_a_lesson_that_would_let_cracks_pass_is_refused(tmp_path, capsys):
+    cracked = [
+        cv2.imread(str(c.path), 0) for c in elpv_cells() if c.module == 8 and c.probability == 1
+    ]
+    for part in range(3):
+        cells = [*cracked[6 * part : 6 * part + 6], *SOUND[4 * part : 4 * part + 4]]
+        cv2.imwrite(str(tmp_path / f"{part}.png"), frame_of(cells))
+    (loose := tmp_path / "loose.yaml").write_text("recipe: {cell: {max_inactive_share: null}}")
+    words = ["teach", tmp_path, "--config", loose, "--keep-failed", "--out", tmp_path / "t.json"]
+    assert main([*map(str, words), "--layout", "2x5"]) == 3
+    assert "would let cracked parts pass" in capsys.readouterr().err
+    assert not (tmp_path / "t.json").exists()

@@ -124,3 +124,20 @@ def test_a_model_without_maps_gets_its_marks_by_the_fourier_method():
     cell = shaded(module_cells(SOUND)[0], 0.45, [[(5, 290), (120, 170), (270, 30)]])
     (result,) = Inspector(model="lite0-v1", layout="cell").inspect(cell)
     assert "crack" in {defect.kind for defect in result.cells[0].defects}
+
+
+def test_printed_marks_of_the_product_are_no_dark_spots(inspector):
+    def spots(cells):
+        result = judged(inspector, cells)
+        return [c.name for c in result.cells for one in c.defects if one.kind == "speckle"]
+
+    def dotted(cell, at, radius, depth):
+        dot = cv2.circle(np.zeros(cell.shape, np.float32), at, radius, 1, -1)
+        return (cell * (1 - depth * cv2.GaussianBlur(dot, (0, 0), 1))).astype(np.uint8)
+
+    rng = np.random.default_rng(3)
+    design = cell_design(rng, "multi_busbar", 300)
+    cells = [dotted(170 * design.cell(rng), (52, 40), 3, 0.2) for _ in range(12)]
+    assert spots(cells) == []
+    cells[7] = dotted(cells[7], (183, 70), 4, 0.8)
+    assert spots(cells) == ["B4"]
