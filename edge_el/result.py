@@ -117,6 +117,7 @@ class Result:
     near_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)  # kept, but only just
     # The lowest contrast, 0 to 1, at which a test crack was found in this module.
     faintest_crack: float | None = field(default=None, kw_only=True)
+    too_faint: bool = field(default=False, kw_only=True)  # that is past its limit; not in the JSON
     model: str | None = field(default=None, kw_only=True)  # the checksums of what judged it
     recipe: str | None = field(default=None, kw_only=True)
 
