@@ -35,7 +35,10 @@ def unless_blind(
         own = model_limits.get(LIMIT_KEY)
         limit = own and min(own * sight.allowance, _MOST_ALLOWED)
     faintest = result.faintest_crack
-    if result.verdict != "pass" or limit is None or faintest is None or faintest <= limit:
+    if limit is None or faintest is None or faintest <= limit:
+        return result
+    result = replace(result, too_faint=True)
+    if result.verdict != "pass":
         return result
     seen = f"only from a contrast of {faintest:.2f}" if faintest < 1 else "at no contrast"
     reason = (

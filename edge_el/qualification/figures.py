@@ -17,7 +17,8 @@ def mistake_figures(parts: Sequence[Part]) -> Figures:
     good = [part.worst for part in parts if not part.bad]
     bad = [part.worst for part in parts if part.bad and part.counts]
     false_rejects = [trial for trial in good if trial.is_mistake]
-    causes = [trial.causes or ("error",) for trial in false_rejects]
+    causes = [trial.causes for trial in false_rejects]
+    unjudged = Counter(part.bad for part in parts if part.worst.answer.verdict == "error")
     by_kind = defaultdict(list)
     for trial in bad:
         for kind in trial.truth.kinds:
@@ -25,7 +26,7 @@ def mistake_figures(parts: Sequence[Part]) -> Figures:
     return {
         "false_rejects": _mistakes(good),
         "escapes": _mistakes(bad),
-        "errors": {"good": causes.count(("error",)), "bad": len(parts) - len(good) - len(bad)},
+        "errors": {"good": unjudged[False], "bad": unjudged[True]},
         "causes": {
             key: {"count": count, "alone": causes.count((key,))}
             for key, count in Counter(key for keys in causes for key in keys).most_common()
@@ -99,7 +100,7 @@ def picture_figures(trial: Trial) -> Figures:
         "grade": answer.grade,
         "mistake": ("escape" if truth.bad else "false_reject") if trial.is_mistake else None,
         "summary": trial.summary,
-        "broken_limits": limits if answer.verdict == "fail" and trial.causes else [],
+        "broken_limits": limits if answer.verdict == "fail" else [],
         "nearest_limit": limits[0] | {"share": trial.readings[0].share}
         if passes and limits
         else None,

@@ -75,7 +75,9 @@ def passes_from(
 
     It is infinite if something else stops the module.
     """
-    if result.verdict == "error" or any(one.key != key for one in result.broken_limits):
+    stopped_by = {one.key for one in result.broken_limits}
+    stopped_by |= {FAINTEST_CRACK} if result.too_faint else set()
+    if stopped_by - {key} or (result.verdict == "error" and not result.too_faint):
         return math.inf
     try:
         worst = _worst(result, with_limits(recipe, {key: 0}), model_limits).get(key)

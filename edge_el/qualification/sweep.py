@@ -32,7 +32,8 @@ def sweep(
     is_count: bool,
 ) -> dict[str, Any]:
     """`targets` are the largest rates of "escapes" and "false_rejects", if the user gave any."""
-    parts = [part for part in parts if part.counts]
+    # A bad part whose `error` comes from this very limit would escape at a laxer one.
+    parts = [p for p in parts if p.counts or any(t.passes_from < math.inf for t in p.trials)]
     bad = np.array([part.bad for part in parts], bool)
     values = np.array([(min if p.bad else max)(t.passes_from for t in p.trials) for p in parts])
     sign = sign_of(key)

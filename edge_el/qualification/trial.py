@@ -15,7 +15,13 @@ from edge_el.config.recipe import Recipe
 from edge_el.errors import FrameError
 from edge_el.frame import Frame
 from edge_el.inspector import FullInspector
-from edge_el.qualification.limits import Reading, limits_in_force, passes_from, readings
+from edge_el.qualification.limits import (
+    FAINTEST_CRACK,
+    Reading,
+    limits_in_force,
+    passes_from,
+    readings,
+)
 from edge_el.qualification.stress import STEPS, Stressed
 from edge_el.qualification.truth import Truth
 from edge_el.reports.qualification_page import illustrations
@@ -36,7 +42,7 @@ class Trial:
     answer: Answer
     summary: str
     judges: frozenset[tuple[str, str, str]]  # product, model and recipe
-    causes: tuple[str, ...]  # the keys of the broken limits
+    causes: tuple[str, ...]  # the keys of the broken limits, or "error"
     readings: Sequence[Reading]  # the broken ones, or else the nearest
     scores: Mapping[str, float | None]  # of the cells that the truth names and the grid has
     digest: str = ""  # of the pixels, as a taught reference lists them
@@ -67,13 +73,17 @@ class Bench:
         try:
             frame = self.read(truth.path)
         except FrameError as error:
-            return Trial(truth, Answer("error", None, ()), str(error), frozenset(), (), (), {})
+            return Trial(
+                truth, Answer("error", None, ()), str(error), frozenset(), ("error",), (), {}
+            )
         results = self._judge(frame, truth)
         answer = _answer(results)
         deciding = [one for one in results if one.verdict == answer.verdict]
         found = [each for one in deciding for each in readings(one, *self._rules(one.product))]
         found.sort(key=lambda reading: -reading.share)
         causes = tuple(dict.fromkeys(limit.key for one in deciding for limit in one.broken_limits))
+        if answer.verdict == "error":
+            causes = (FAINTEST_CRACK if all(one.too_faint for one in deciding) else "error",)
         cells = {cell.name: cell for one in results for cell in one.cells}
         trial = Trial(
             truth,

@@ -140,8 +140,6 @@ def _sweep(sweep: Figures) -> Section:
             if checked["beats_present"]
             else "That is no better than today, so the suggestion is to keep the limit as it is.",
         ]
-    if key.endswith("max_faintest_crack") and present is not None:
-        lines.append("Frames past today's limit were not judged; set it to null to include them.")
     return Section(title, lines, [["Limit", "False rejects", "Escapes"], *rows])
 
 

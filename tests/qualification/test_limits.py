@@ -14,7 +14,9 @@ SCOPES = {"cell": CellLimits.model_fields, "module": ModuleLimits.model_fields}
 
 def test_every_limit_can_be_swept_and_flips_at_the_value_that_is_given():
     off = {scope: dict.fromkeys(names) for scope, names in SCOPES.items()}
-    inspector = FullInspector({"recipe": off, "cell_mm": [156, 156], "layout": "6x10"})
+    inspector = FullInspector(
+        {"recipe": off | {"max_faintest_crack": None}, "cell_mm": [156, 156], "layout": "6x10"}
+    )
     (result,) = inspector.inspect(module_frame(CRACKED)[0])
     recipe, own = inspector.config.recipe, inspector.stages_of().limits
     assert result.verdict == "pass"

@@ -18,7 +18,11 @@ from edge_el.qualification.stress import Stressed
 
 # Brightness alone decides, so that these tests hold with any model.
 CELL = dict.fromkeys(CellLimits.model_fields) | {"min_brightness": 0.5}
-RECIPE = {"cell": CELL, "module": dict.fromkeys(ModuleLimits.model_fields)}
+RECIPE = {
+    "cell": CELL,
+    "module": dict.fromkeys(ModuleLimits.model_fields),
+    "max_faintest_crack": None,
+}
 KEYS = {"layout": "2x3", "model": "lite0", "recipe": RECIPE}
 GOOD, BAD = (1, 0.95, 0.9, 0.85), (0.65, 0.6, 0.35, 0.3)
 
@@ -102,6 +106,17 @@ def test_a_sweep_foretells_what_the_line_would_do(qualify, key):
         assert counts(qualify("--good good --bad bad --json", recipe=recipe)) == counts(point)
     if key == "min_brightness":
         assert counts(sweep["suggested"]) == [(0, 4), (0, 4)]
+
+
+def test_a_sweep_knows_which_frames_are_too_poor_to_pass(qualify):
+    keys = {"model": "b0", "recipe": RECIPE | {"max_faintest_crack": 0}}  # all are, then
+    words = "--good good/1.png --bad bad/0.3.png bad/0.6.png --json --sweep"
+    figures = qualify(f"{words} min_brightness", **keys)
+    assert list(figures["causes"]) == ["recipe.max_faintest_crack"]
+    assert figures["errors"] == {"good": 1, "bad": 1}
+    assert figures["sweep"]["curve"] == []  # no brightness limit would let 0.3.png pass
+    laxest = qualify(f"{words} max_faintest_crack", **keys)["sweep"]["curve"][-1]
+    assert counts(laxest) == [(0, 1), (1, 2)]
 
 
 @pytest.mark.parametrize(
@@ -191,3 +206,16 @@ def test_reviews_are_the_truth_and_their_bias_is_told(qualify, tmp_path):
     assert counts(figures) == [(0, 1), (1, 1)] and figures["cells"]["named"] == 1
     assert "no picture: 1" in figures["warnings"][0]
     assert "0 of 1 parts that passed, and 2 of 3" in figures["warnings"][1]
+
+
+def test_copies_and_taught_parts_are_pointed_out(qualify, tmp_path, capsys):
+    (tmp_path / "taught").mkdir()
+    for first in range(0, 54, 3):
+        cv2.imwrite(f"taught/{first}.png", picture(1, first))
+    assert main(["teach", "taught", "--layout", "2x3", "--model", "lite0", "--keep-failed"]) == 0
+    capsys.readouterr()
+    shutil.copy("good/0.9.png", "good/copy.png")
+    taught = {"name": "lite0", "taught": "taught.json"}
+    taught_too, copied = qualify("--good good --json", model=taught)["warnings"]
+    assert "teaching" in taught_too and "good/1.png" in taught_too
+    assert "same picture" in copied and "good/copy.png" in copied
