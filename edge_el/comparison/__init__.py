@@ -5,6 +5,7 @@
    it is the same module.
 3. `difference`: take out what the cameras do differently.
 4. `masks`, `changes`: find the changed pixels, and name and measure them.
+5. `power`: estimate what they cost.
 
 `comparing` runs these, and gives a `result`. `pairing` matches files, and `pictures` and `report`
 show the result.

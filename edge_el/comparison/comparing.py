@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from edge_el.comparison.changes import changes_of
-from edge_el.comparison.masks import cell_differences
+from edge_el.comparison.masks import CellChange, cell_differences
+from edge_el.comparison.power import power_lost
 from edge_el.comparison.registration import ONE_CORE, register
 from edge_el.comparison.result import Comparison
-from edge_el.comparison.shot import Shot
+from edge_el.comparison.shot import Array, Shot
 from edge_el.grading.measures import in_millimetres
 from edge_el.grading.results import error_result
 from edge_el.result import Cell
@@ -62,14 +63,24 @@ def _compared(before: Shot, after: Shot, cores: Cores) -> Comparison:
     clock = Stopwatch()
     with clock.stage("registration"):
         pair = register(before, after, cores=cores)
-    cells, ratios = [], []
+    later = [after.result.cells[index] for index in pair.partners]
     with clock.stage("changes"):
-        for index, change in enumerate(cell_differences(pair, cores)):
-            cell, later = before.result.cells[index], after.result.cells[pair.partners[index]]
-            changes = tuple(changes_of(change, cell, later, pair.after_quads[index]))
-            if size := before.config.cell_mm:
-                changes = in_millimetres(replace(cell, defects=changes), size).defects
-            own = Cell(cell.row, cell.col, cell.corners, defects=changes, rejected=bool(changes))
-            cells.append(replace(own, measures={"brightness": change.brightness}))
-            ratios.append(change.ratio)
-    return Comparison(before, after, (), tuple(cells), pair, ratios, timing_ms=clock.finish())
+        changes = cell_differences(pair, cores)
+        each = zip(changes, before.result.cells, later, pair.after_quads, strict=True)
+        cells = tuple(_compared_cell(*one, before.config.cell_mm) for one in each)
+    with clock.stage("power"):
+        power = power_lost(before, later, cells, changes)
+    ratios = [change.ratio for change in changes]
+    return Comparison(before, after, (), cells, pair, ratios, power, clock.finish())
+
+
+def _compared_cell(
+    change: CellChange, cell: Cell, later: Cell, quad: Array, cell_mm: tuple[float, float] | None
+) -> Cell:
+    found = tuple(changes_of(change, cell, later, quad))
+    if cell_mm:
+        found = in_millimetres(replace(cell, defects=found), cell_mm).defects
+    measures = {"brightness": change.brightness}
+    return Cell(
+        cell.row, cell.col, cell.corners, defects=found, measures=measures, rejected=bool(found)
+    )

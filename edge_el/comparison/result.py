@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from edge_el.checks.electrical.power_loss import PowerLoss, power_loss_words
 from edge_el.comparison.changes import CRACKS
 from edge_el.comparison.registration import Pair
 from edge_el.comparison.shot import Array, Shot
@@ -28,10 +29,7 @@ class Comparison:
     cells: tuple[Cell, ...] = ()
     pair: Pair | None = None
     ratios: Sequence[Array] = ()  # of each cell, as in `CellChange`
-    power_loss: float | None = None  # against the earlier picture
-    power_loss_range: tuple[float, float] | None = None
-    power_loss_basis: str | None = None
-    power_words: str = ""
+    power: PowerLoss | None = None  # against the earlier picture
     timing_ms: dict[str, float] = field(default_factory=dict)
 
     @property
@@ -70,7 +68,16 @@ class Comparison:
             notes.append(f"With only {side} px along a cell, fine cracks cannot be seen.")
         if not self.pair.recognised:
             notes.append("The cell has too little texture to check that it is the same one.")
+        if self.changed and self.power:
+            notes.append(f"Power loss {self.power_words or 'not given'}; {self.power.basis}.")
         return notes
+
+    @property
+    def power_words(self) -> str:
+        power = self.power
+        return (
+            power_loss_words(power.share, power.range) if power and power.share is not None else ""
+        )
 
     @property
     def totals(self) -> dict[str, float]:
@@ -84,7 +91,8 @@ class Comparison:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        pair, loss, span = self.pair, self.power_loss, self.power_loss_range
+        pair = self.pair
+        loss, span, basis = self.power[:3] if self.power else (None, None, None)
         registration = pair and {
             "turned_degrees": pair.turn.degrees,
             "mirrored": pair.turn.mirrored,
@@ -99,9 +107,9 @@ class Comparison:
             "notes": self.notes,
             "reasons": list(self.reasons),
             "totals": self.totals if self.cells else None,
-            "power_loss": loss and round(loss, 4),
-            "power_loss_range": span and [round(end, 4) for end in span],
-            "power_loss_basis": self.power_loss_basis,
+            "power_loss": loss and round(loss, 3),
+            "power_loss_range": span and [round(end, 3) for end in span],
+            "power_loss_basis": basis,
             "registration": registration,
             "layout": pair and dict(zip(("rows", "cols"), pair.shape, strict=True)),
             "cells": list(self._cell_documents()),

@@ -78,7 +78,7 @@ td { border-top: 1px solid var(--rule); }
 td a, dd, .sheet td td + td { overflow-wrap: anywhere; }
 .sheet td td:first-child { min-width: 10em; }
 .summary td:first-child { min-width: 10em; }
-.summary td:nth-child(n+2):not(:last-child) { white-space: nowrap; }
+.summary td:not(:first-child, :last-child) { min-width: 6em; }
 .soft { color: var(--soft); }
 .card { background: var(--card); border: 1px solid var(--rule); border-radius: 8px;
   padding: 14px 16px; margin-bottom: 12px; min-width: 0; }

@@ -8,6 +8,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from edge_el.checks.electrical.power_loss import power_loss_words
 from edge_el.frame import Frame
 from edge_el.grading.wording import percent
 from edge_el.reports import look
@@ -121,11 +122,11 @@ class ModuleRecord:
             pictures = look.figure([plain], "Unmarked") + look.figure([marked], "With the findings")
             whole = f'{text}<div class="pair">{pictures}</div>{look.legend(pens_in([result]))}'
             whole += heading + look.close_ups(frame, rejected) + end
-        counts = self.crack_classes
+        counts, loss = self.crack_classes, result.power_loss
         row = (
             f"{len(rejected)} of {len(cells)}" if self._has_cells else "",
             ", ".join(map(str, counts.values())) if counts else "",
-            "" if result.power_loss is None else percent(result.power_loss),
+            "" if loss is None else power_loss_words(loss, result.power_loss_range),
             result.summary,
         )
         return Entry(self.name, result.verdict, row, brief, whole)

@@ -14,6 +14,7 @@ from edge_el.config.inspection import InspectionConfig
 from edge_el.result import Defect, Result
 
 pytestmark = pytest.mark.quick
+IMAGINED = Defect("crack", length=2.0)
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +76,17 @@ def test_another_camera_is_no_change_and_hides_none(before, camera):
     pixels, corners = later({6: cracked})
     found = compare(before, shot(CAMERAS[camera](pixels).round().astype(np.uint8), corners))
     assert list(kinds(found)) == ["B3"]
+
+
+def test_only_changes_cost_power(before):
+    def loss(damage):
+        pixels, corners = later(damage)
+        after = shot(CAMERAS["gamma"](pixels).astype(np.uint8), corners, {3: (IMAGINED,)})
+        found = compare(before, after).to_dict()
+        assert found["power_loss_range"][0] <= found["power_loss"] <= found["power_loss_range"][1]
+        return found["power_loss"]
+
+    assert 0 == loss({}) < loss({0: cut_off}) < loss(dict.fromkeys(range(3), cut_off))
 
 
 def test_each_kind_of_change_is_named_and_measured(before):
