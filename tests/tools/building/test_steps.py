@@ -22,7 +22,7 @@ FILE = "sets: [scdd]\nalso_measured_on: [load-series]\ntraining: {epochs: 1, see
 def build(tmp_path, monkeypatch):
     """Gives the exit status and the steps that ran. `stop_in` names one that is interrupted."""
     rng = np.random.default_rng(0)
-    cells = [MadeCell(made_cell(n % 2, rng), n % 2, "test", "") for n in range(6)]
+    cells = [MadeCell(made_cell(n % 2, rng), n % 2, ("test", "val")[n > 5], "") for n in range(8)]
     write_set(tmp_path / "data/scdd", cells, [])
 
     def run(text=FILE, stop_in=None):
@@ -39,13 +39,16 @@ def build(tmp_path, monkeypatch):
 
         step("train")
         step("load_parent")
+        step("fit_decision")
         step(
             "convert",
             lambda _, __, out, *___: shutil.copytree(load_bundle("lite0", TASK).folder, out),
         )
         (file := tmp_path / "line1.yaml").write_text(text)
         folders = ["--data", str(tmp_path / "data"), "--out", str(tmp_path / "work")]
-        return main(["build", str(file), *folders]), [one for one in ran if one != "load_parent"]
+        return main(["build", str(file), *folders]), [
+            one for one in ran if one in ("train", "convert")
+        ]
 
     return run
 
@@ -58,7 +61,7 @@ def test_a_build_resumes_and_records_what_it_was_made_from(build, tmp_path, caps
     manifest = (tmp_path / "work/line1/manifest.json").read_text()
     about = json.loads(manifest)["about"]
     assert about["build"]["file"]["training"]["seed"] == 5
-    assert list(about["build"]["commits"]) == ["train", "convert"]
+    assert list(about["build"]["commits"]) == ["train", "convert", "fit"]
     assert about["tests"]["scdd"]["cells"] == 6
     assert about["build"]["inputs"]["scdd"] in (tmp_path / "work/line1/README.md").read_text()
     assert str(tmp_path) not in manifest

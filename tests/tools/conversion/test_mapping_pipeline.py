@@ -26,7 +26,7 @@ def test_masks_become_a_bundle_with_maps_for_every_engine(tmp_path, capsys):
     assert main(["convert", run, "--out", str(out), "--tensorrt", *untrained]) == 0
 
     manifest = (out / "manifest.json").read_text()
-    assert json.loads(manifest)["format"] == 2
+    assert json.loads(manifest)["format"] == 3
     assert str(tmp_path) not in manifest
     for backend in ("onnx", "litert"):
         assert CellModel(out, backend).run([cell]).maps.shape == (1, len(MAP_KINDS), 112, 112)

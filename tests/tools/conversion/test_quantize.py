@@ -10,12 +10,8 @@ from edge_el_tools.conversion.float_front import int8_starts
 from edge_el_tools.conversion.graph import plain_graph
 from edge_el_tools.conversion.onnx_writer import write_onnx, write_tensorrt_onnx
 from edge_el_tools.conversion.quantize import Quantized, quantize
-from edge_el_tools.conversion.reject_score import choose_reject_score
 from edge_el_tools.conversion.tflite_writer import write_tflite
-from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.training.networks import ARCHITECTURES
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from onnx import numpy_helper
 from small_models import SIZE, made_cell, small_model
 
@@ -91,23 +87,3 @@ def test_each_kind_of_network_translates_to_tflite_exactly(architecture):
     engine = LiteRtEngine(write_tflite(Quantized(graph, {}, {}, frozenset())))
     for found, expected in zip(engine.run(INPUTS[0][None]), wanted, strict=True):
         np.testing.assert_allclose(found, expected, atol=0.01)
-
-
-def labelled(sound, defective):
-    return [LabelledCell(None, float(i >= sound), "val") for i in range(sound + defective)]
-
-
-def test_the_reject_score_meets_both_targets_on_modules_that_it_never_saw():
-    rng = np.random.default_rng(0)
-    seen = np.concatenate([rng.normal(-2, 1, 150), rng.normal(2, 2, 80)])
-    score = choose_reject_score(seen, labelled(150, 80), threshold=0.4)
-    limit = np.log(score / (1 - score))
-    assert np.mean(rng.normal(-2, 1, (2000, 60)).max(axis=1) > limit) < 0.1
-    assert np.mean(rng.normal(2, 2, (2000, 3)).max(axis=1) <= limit) < 0.2
-
-
-@settings(derandomize=True, deadline=None, max_examples=40)
-@given(st.lists(st.floats(-20, 20), min_size=2, max_size=12), st.floats(0.0001, 0.9999))
-def test_the_reject_score_is_never_below_the_threshold(values, threshold):
-    score = choose_reject_score(np.array(values), labelled(1, len(values) - 1), threshold)
-    assert threshold - 1e-9 <= score <= 1

@@ -2,11 +2,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from edge_el_tools.conversion.thresholds import cross_validated_threshold, mark_thresholds
+from edge_el_tools.conversion.thresholds import cross_validated_threshold
 from edge_el_tools.data.cell_data import LabelledCell
 
-from edge_el.inference.cell_model import MAP_STEPS, CellOutputs, probability
-from edge_el.kinds import MAP_KINDS
+from edge_el.inference.cell_model import probability
 
 
 def cells_of(truth, modules):
@@ -26,11 +25,3 @@ def test_the_threshold_leans_against_false_alarms_and_reports_held_out_accuracy(
     assert found.threshold == pytest.approx(probability(np.log(2) / 2), abs=0.03)
     assert found.spread[0] <= found.threshold <= found.spread[1]
     assert (found.modules, found.accuracy) == (40, pytest.approx(0.827, abs=0.015))
-
-
-def test_a_kind_that_sound_cells_seem_to_have_needs_more_sureness():
-    maps = np.full((40, len(MAP_KINDS), 112, 112), -60, np.int8)
-    maps[:8, MAP_KINDS.index("scratch"), 20:24, 20:60] = 2 * MAP_STEPS
-    outputs = CellOutputs(np.zeros(40), np.zeros((40, 0)), maps=maps)
-    thresholds = mark_thresholds(outputs, cells_of([False] * 40, 4))
-    assert (thresholds["crack"], thresholds["scratch"]) == (0.6, 0.881)

@@ -1,4 +1,4 @@
-"""Prepare, train, convert and fit, measure. Each step is passed over once it is done."""
+"""Prepare, train, convert, fit and measure. The long steps are passed over once done."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ from edge_el_tools.conversion.card import rounded_figures, with_about
 from edge_el_tools.conversion.convert import Margin, convert
 from edge_el_tools.conversion.parent import load_parent
 from edge_el_tools.data.cell_data import load_cells
-from edge_el_tools.data.cell_source import CellSource
+from edge_el_tools.data.cell_source import CellSource, side_of
+from edge_el_tools.decision.fit import fit_decision
 from edge_el_tools.evaluation.cells.card_figures import card_figures
 from edge_el_tools.training.loop import train
 from edge_el_tools.training.recipe import TrainingRecipe
@@ -50,10 +51,12 @@ def build_model(file: Path, data: Path, work: Path) -> Bundle:
     if progress.begin("train"):
         train(recipe, work / "run")
         progress.finish("train")
-    if progress.begin("convert") or not out.exists():
-        source = CellSource.of(asdict(recipe))
+    source = CellSource.of(asdict(recipe))
+    if progress.begin("convert", again=not out.exists()):
         convert(load_parent(work / "run"), source, out, Margin(), build.tensorrt)
         progress.finish("convert")
+    progress.begin("fit", again=True)  # it takes a minute, and follows the station's checks
+    fit_decision(out, side_of(source.load(), "val"))
     tests = _measured(out, build, data, work / "sets")
     return with_about(load_bundle(out, TASK), tests=tests, build=progress.record)
 
@@ -107,12 +110,12 @@ class _Progress:
     def record(self) -> dict[str, Any]:
         return {key: self._kept[key] for key in ("file", "inputs", "commits")}
 
-    def begin(self, step: str) -> bool:
-        """False if it is done."""
-        if step in self._kept["done"]:
+    def begin(self, step: str, again: bool = False) -> bool:
+        """False if it is done. `again` starts it afresh."""
+        if step in self._kept["done"] and not again:
             return False
-        commits = self._kept["commits"]
-        commits[step] = list(dict.fromkeys([*commits.get(step, []), _commit()]))
+        earlier = [] if again else self._kept["commits"].get(step, [])
+        self._kept["commits"][step] = list(dict.fromkeys([*earlier, _commit()]))
         self._save()
         return True
 

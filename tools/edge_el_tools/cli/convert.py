@@ -12,7 +12,8 @@ from edge_el.cli.arguments import positive_float
 from edge_el.errors import ConfigError
 from edge_el.inference.bundle import MANIFEST
 from edge_el.inference.preprocess import INPUT_FORMS
-from edge_el_tools.data.cell_source import add_source_arguments, cell_source
+from edge_el_tools.conversion.card import with_about
+from edge_el_tools.data.cell_source import add_source_arguments, cell_source, side_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from edge_el_tools.conversion.convert import Margin, convert  # onnx is slow to import
     from edge_el_tools.conversion.parent import load_parent, model_file
+    from edge_el_tools.decision.fit import fit_decision
 
     if args.out.exists() and not (args.out / MANIFEST).exists() and os.listdir(args.out):
         raise ConfigError(f"{args.out} holds other files and no bundle; choose another --out")
@@ -51,7 +53,10 @@ def run(args: argparse.Namespace) -> int:
     parent = load_parent(path, args.input_form)
     source = cell_source(args, asdict(parent.recipe) if parent.recipe else {})
     margin = Margin(args.max_accuracy_loss / 100, args.max_auc_loss)
-    settings = convert(parent, source, args.out, margin, args.tensorrt).settings
+    convert(parent, source, args.out, margin, args.tensorrt)
+    settings = with_about(fit_decision(args.out, side_of(source.load(), "val"))).settings[
+        "decision"
+    ]
     print(
         f"Wrote {args.out}: threshold {settings['threshold']}, reject score "
         f"{settings['reject_score']}. Next: edge-el-tools evaluate {args.out}"

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from edge_el_tools.evaluation.cells import evaluate  # slow to import
+    from edge_el_tools.evaluation.cells.cell_figures import reject_score_of
     from edge_el_tools.evaluation.cells.summary import summary
     from edge_el_tools.evaluation.cells.teach_figures import bad_example_figures, teach_figures
 
@@ -77,6 +78,6 @@ def run(args: argparse.Namespace) -> int:
     print(printable(f"{args.model} on {first}, split {source.split}, {args.on} cells"))
     print(
         f"{model.engine.description}; threshold {model.settings.threshold}, "
-        f"reject score {model.settings.reject_score}\n\n{summary(figures)}"
+        f"reject score {reject_score_of(model.settings)}\n\n{summary(figures)}"
     )
     return 0

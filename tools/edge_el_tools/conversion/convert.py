@@ -12,15 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from edge_el.checks.cells.siblings import MOST_RAISED
 from edge_el.errors import DataError
 from edge_el.inference.bundle import ONNX_FILE, TENSORRT_FILE, TFLITE_FILE, Bundle, write_bundle
 from edge_el.inference.cell_model import (
     FORMAT_WITH_MAPS,
     TASK,
     CellInput,
-    CellOutputs,
-    CellSettings,
     CellStreams,
 )
 from edge_el.inference.onnx_engine import OnnxEngine
@@ -34,12 +31,9 @@ from edge_el_tools.conversion.lineage import lineage, short_name
 from edge_el_tools.conversion.onnx_writer import write_onnx, write_tensorrt_onnx
 from edge_el_tools.conversion.parent import Parent
 from edge_el_tools.conversion.quantize import Quantized, quantize
-from edge_el_tools.conversion.reject_score import choose_reject_score
 from edge_el_tools.conversion.tflite_writer import NoTfliteForm, write_tflite
 from edge_el_tools.conversion.thresholds import (
-    DAMAGE_LIMITS,
     cross_validated_threshold,
-    mark_thresholds,
 )
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.cell_source import CellPixels, CellSource, side_of
@@ -67,7 +61,6 @@ class Margin:
 @dataclass(frozen=True, eq=False)
 class _File:
     content: bytes
-    outputs: CellOutputs
     comparison: Comparison
     float_share: float
 
@@ -75,7 +68,10 @@ class _File:
 def convert(
     parent: Parent, source: CellSource, out: Path, margin: Margin, tensorrt: bool = False
 ) -> Bundle:
-    """Raises DataError, and writes nothing, if a file loses more than the margin."""
+    """Raises DataError, and writes nothing, if a file loses more than the margin.
+
+    The bundle has no decision yet: `fit_decision` adds it.
+    """
     cells = source.load()
     judge = _Judge(parent, side_of(cells, "val"), margin)
     print(f"float, on {len(judge.cells)} val cells: {judge.wanted}", flush=True)
@@ -95,7 +91,7 @@ def convert(
             ):
                 files |= accepted
                 break
-    settings = _settings(parent.cell_input, files[ONNX_FILE].outputs, judge)
+    settings = parent.cell_input.model_dump(exclude_defaults=True) | {"threshold": judge.threshold}
     about = _about(parent, source, judge, files)
     contents = {name: file.content for name, file in files.items()}
     card = model_card(out.resolve().name, settings, about)
@@ -104,20 +100,6 @@ def convert(
     for name in _WRITERS.keys() - contents:
         (out / name).unlink(missing_ok=True)  # of the bundle that this one replaces
     return bundle
-
-
-def _settings(cell_input: CellInput, outputs: CellOutputs, judge: _Judge) -> dict[str, Any]:
-    # The limit applies in modules, where clean siblings raise a cell's logit.
-    in_a_module = outputs.logits + (0 if outputs.maps is None else MOST_RAISED)
-    reject_score = choose_reject_score(in_a_module, judge.cells, judge.threshold)
-    settings = CellSettings(
-        **cell_input.model_dump(),
-        threshold=judge.threshold,
-        reject_score=_storable(reject_score),
-        mark_thresholds={} if outputs.maps is None else mark_thresholds(outputs, judge.cells),
-        damage_limits={} if outputs.maps is None else DAMAGE_LIMITS,
-    )
-    return settings.model_dump(exclude_defaults=True)
 
 
 class _Judge:
@@ -160,7 +142,7 @@ class _Judge:
             )
             if not last_try and (noisy or not within):
                 return {}
-            files[name] = _File(content, outputs, found, float_share)
+            files[name] = _File(content, found, float_share)
         return files
 
 

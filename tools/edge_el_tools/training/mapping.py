@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import torch
 from torch import Tensor, nn
 
-from edge_el.inference.cell_model import STRONGEST_PLACES
+from edge_el.inference.decision import STRONGEST_PLACES
 from edge_el.kinds import MAP_KINDS
 from edge_el_tools.training.networks import ARCHITECTURES, CellNetwork, EfficientNet
 from edge_el_tools.training.recipe import TrainingRecipe

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edge_el.checks.cells.reference import Reference
 from edge_el.config.inspection import CellLimits, Recipe
 from edge_el.grading.rules import cell_breaches
 from edge_el.inference.cell_model import CellSettings
@@ -92,9 +91,14 @@ def module_figures(
     return figures
 
 
-def fails_default_recipe(scores: NDArray[Any], limits: CellSettings | Reference) -> bool:
+def fails_default_recipe(scores: NDArray[Any], limits: CellSettings) -> bool:
     judged = [Cell(0, 0, (), score, score >= limits.threshold) for score in scores.tolist()]
-    return bool(cell_breaches(judged, _SCORES_ONLY, {"max_score": limits.reject_score}))
+    return bool(cell_breaches(judged, _SCORES_ONLY, {"max_score": reject_score_of(limits)}))
+
+
+def reject_score_of(settings: CellSettings) -> float:
+    """The network's own, in a bundle that has one; or else the decision's."""
+    return settings.reject_score or (settings.decision or settings.unfitted_decision()).reject_score
 
 
 def _rates(sound_fails: Sequence[bool], faulty_fails: Sequence[bool]) -> dict[str, int]:

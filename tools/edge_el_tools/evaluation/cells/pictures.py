@@ -15,6 +15,7 @@ from edge_el.inference.cell_model import CellSettings
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.cell_source import CellPixels
 from edge_el_tools.evaluation.cell_metrics import auc
+from edge_el_tools.evaluation.cells.cell_figures import reject_score_of
 
 _SHEET_COLUMNS, _ROWS_OF_A_KIND = 6, 2
 
@@ -43,7 +44,7 @@ def draw_curves(
     for name, part in (("sound", ~truth), ("defective", truth)):
         spread.hist(scores[part], np.linspace(0, 1, 41), alpha=0.6, label=name)
     spread.axvline(settings.threshold, color="black", linestyle="--", label="threshold")
-    spread.axvline(settings.reject_score, color="black", label="reject score")
+    spread.axvline(reject_score_of(settings), color="black", label="reject score")
     spread.set(title="Scores", xlabel="score", ylabel="cells")
     for axes in (roc, precision, spread):
         axes.legend()
