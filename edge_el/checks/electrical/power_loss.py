@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_el.checks.base import Module
 from edge_el.checks.electrical.circuit import (
@@ -20,6 +20,7 @@ from edge_el.checks.electrical.circuit import (
     module_circuit,
 )
 from edge_el.checks.electrical.patches import LIT_PATCH, cell_voltages, patch_light
+from edge_el.checks.geometry.pictures import ranked
 from edge_el.config.electrical import WiringConfig
 from edge_el.result import Cell
 
@@ -61,15 +62,30 @@ _BEST = _Case(0, _DARKEST_PATCH, 0.5, _CRACK_LEAK / 4, 0)
 _WORST = (_Case(1, 1e-5, 1, 0, 1), _Case(1, 1e-5, 1, 2 * _CRACK_LEAK, 1))
 
 
-class _Seen(NamedTuple):
+class _Seen:
     """What one picture shows of each cell. A sound cell's level is 1."""
 
-    patches: Values  # (cells, PATCHES)
-    darkest: float  # of anything in the module, so glare is no brighter
-    brightness: Values  # 1 for all but dim cells
-    crack_length: Values  # in cell widths
-    damaged: NDArray[np.bool_]
-    dead: NDArray[np.bool_]
+    def __init__(self, module: Module, cells: Sequence[Cell]) -> None:
+        self._module = module
+        _, levels, expected, self.dead = module.brightness
+        self.brightness = np.where(levels < _DIM * expected, levels / expected, 1).astype(float)
+        self.damaged = np.array([any(one.kind in _DAMAGE for one in c.defects) for c in cells])
+        self.crack_length = np.array(  # in cell widths
+            [sum(one.length or 0 for one in c.defects if one.kind == "crack") for c in cells], float
+        )
+
+    @cached_property
+    def patches(self) -> Values:
+        """(cells, PATCHES)"""
+        small, _, expected, _ = self._module.brightness
+        return np.asarray(patch_light(small, self._module.wafers.boxes) / expected[:, None])
+
+    @cached_property
+    def glare(self) -> float:
+        """The level of the darkest places in the module, since glare can be no brighter."""
+        small, _, expected, _ = self._module.brightness
+        darkest = ranked((small[:, 1:-1:2, 1:-1:2] / expected[:, None, None]).ravel(), 0.002)
+        return float(np.clip(min(darkest, self.patches.min()), 0, _MOST_GLARE))
 
 
 def power_loss_of(
@@ -93,7 +109,7 @@ def power_loss_between(
 
     All four have their cells in one order. How each cell's picture is turned does not matter.
     """
-    earlier = _look(before, cells_before)
+    earlier = _Seen(before, cells_before)
     if reason := _why_no_figure(before, earlier):
         return PowerLoss(None, None, f"in the earlier picture, {reason}", cells_after)
     return _estimate(after, cells_after, earlier, wiring, True)
@@ -115,7 +131,7 @@ def _estimate(
     wiring: WiringConfig,
     sees_cracks: bool,
 ) -> PowerLoss:
-    seen, grid = _look(module, cells), module.grid
+    seen, grid = _Seen(module, cells), module.grid
     if reason := _why_no_figure(module, seen, sees_cracks):
         return PowerLoss(None, None, reason, cells)
     circuit = module_circuit(grid.rows, grid.cols, _aspect(module), wiring)
@@ -145,21 +161,6 @@ def _estimate(
     now, then = ((voltages * CURRENTS)[:, CURRENTS >= 0].max(axis=1) for voltages in likely)
     alone = np.where(seen.dead, 1, 1 - now / then).clip(0, 1)
     return PowerLoss(share, span, basis, _with_parts(cells, share * alone / (alone.sum() or 1)))
-
-
-def _look(module: Module, cells: Sequence[Cell]) -> _Seen:
-    small, levels, expected, dead = module.brightness
-    patches = patch_light(small, module.wafers.boxes) / expected[:, None]
-    darkest = np.percentile(small[:, 1:-1:2, 1:-1:2] / expected[:, None, None], 0.2)
-    lengths = [sum(one.length or 0 for one in c.defects if one.kind == "crack") for c in cells]
-    return _Seen(
-        patches,
-        float(np.clip(min(darkest, patches.min()), 0, _MOST_GLARE)),
-        np.where(levels < _DIM * expected, levels / expected, 1.0).astype(float),
-        np.array(lengths, float),
-        np.array([any(one.kind in _DAMAGE for one in cell.defects) for cell in cells]),
-        dead,
-    )
 
 
 def _why_no_figure(module: Module, seen: _Seen, sees_cracks: bool = True) -> str | None:
@@ -205,7 +206,7 @@ def _curves(seen: _Seen, earlier: _Seen | None, case: _Case) -> tuple[Values, Va
 
 def _relative_light(seen: _Seen, case: _Case) -> Values:
     """(cells, PATCHES), without glare, where each cell's lit part has 1."""
-    light = (seen.patches - case.glare * seen.darkest).clip(1e-6)
+    light = (seen.patches - case.glare * seen.glare).clip(1e-6)
     light /= light[:, [LIT_PATCH]]
     return np.where(light < _DARKEST_PATCH, case.black, light) ** case.contrast
 
