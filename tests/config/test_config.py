@@ -6,6 +6,8 @@ from edge_el import ConfigError
 from edge_el.config import load_config
 from edge_el.config.reader import MAX_BYTES
 
+pytestmark = pytest.mark.quick
+
 SMALLEST = """\
 station: line1
 state_dir: /var/lib/edge-el

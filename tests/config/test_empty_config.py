@@ -2,6 +2,8 @@ import pytest
 
 from edge_el.config import load_config
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("text", "warns"),

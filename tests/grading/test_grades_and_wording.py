@@ -11,6 +11,8 @@ from edge_el.grading.wording import findings_lines, plain_lines
 from edge_el.layout.grid import Grid
 from edge_el.result import Cell, Defect
 
+pytestmark = pytest.mark.quick
+
 SQUARE = ((0, 0), (1, 0), (1, 1), (0, 1))
 GRADES = {"A": {"cell": {"max_cracks": 0}}, "B": {"module": {"max_cracked_cells": 1}}}
 

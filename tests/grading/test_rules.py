@@ -4,6 +4,8 @@ from edge_el.config.recipe import CellLimits, ModuleLimits, Recipe
 from edge_el.grading.rules import cell_breaches, thermal_breaches
 from edge_el.result import Busbar, Cell, Defect, Thermal
 
+pytestmark = pytest.mark.quick
+
 MEASURES = {"inactive_share": 0.0, "brightness": 1.0, "rs_ohm": 0.005, "power": 4.0}
 MEASURES |= {"inactive_mm2": 0.0, "power_loss": 0.0}
 NO_LIMITS = {

@@ -7,6 +7,8 @@ from edge_el.inference.cell_model import CellInput, CellStreams
 from edge_el.inference.packing import HALVES, QUARTERS, WHOLE, packs_of, slots_for
 from edge_el.kinds import MAP_KINDS
 
+pytestmark = pytest.mark.quick
+
 SHAPES = st.lists(st.tuples(st.integers(24, 300), st.integers(24, 300)), min_size=1, max_size=9)
 
 

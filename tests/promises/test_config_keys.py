@@ -4,6 +4,8 @@ import observe
 import pytest
 from released import broken, recorded
 
+pytestmark = pytest.mark.quick
+
 GROUPS = recorded("config-keys")
 # These defaults passed plainly damaged cells. docs/upgrade.md says how to get them back.
 CORRECTED = {"max_inactive_share": 0.05, "max_crack_length": "model"}

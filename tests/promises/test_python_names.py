@@ -9,6 +9,8 @@ from station_rig import BY_DARK_AREA
 
 import edge_el
 
+pytestmark = pytest.mark.quick
+
 
 def test_names_parameters_and_attributes_are_still_there():
     assert not broken(recorded("python-names"), observe.python_names())

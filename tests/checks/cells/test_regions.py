@@ -6,6 +6,8 @@ from edge_el.checks.cells.regions import anomaly_mark, find_regions, marks_of
 from edge_el.checks.geometry.wafer import Box
 from edge_el.kinds import MAP_KINDS
 
+pytestmark = pytest.mark.quick
+
 WHOLE = Box(0, 1, 0, 1)
 
 
