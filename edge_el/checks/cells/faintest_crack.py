@@ -18,6 +18,7 @@ import numpy as np
 from edge_el.checks.cells.deviation import views_of
 from edge_el.checks.cells.evidence import Evidence, Gatherer
 from edge_el.checks.geometry.pictures import Picture
+from edge_el.imaging.cells import MAX_CELL_SIDE
 from edge_el.inference.decision import logit_of, pooled_logits, probability
 
 _CELLS = 3  # each takes one crack in each quarter, so the test costs three passes
@@ -27,15 +28,18 @@ _FAINTEST, _STEP = 0.05, 1.28  # the contrasts run from here to 0.76
 _WIDTH_IN_CELLS, _WIDTH_IN_PIXELS = 0.0025, 0.7
 # Measured on sound, focused validation frames: up to this blur is the cell's own glow.
 _SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS = 0.014, 1.1
-# Likewise: test cracks begin to fade at this grain, and below this many pixels a cell.
-_SMOOTH_GRAIN, _AMPLE_PIXELS = 0.03, 200
+# The limit is for the smoothest full cells of the validation frames, which have this grain, at the
+# noise at which their real hairline cracks begin to be lost.
+_SMOOTH_GRAIN, _CRITICAL_NOISE = 0.016, 0.045
+_MOST_FOR_LOW_NOISE = 2.5  # past this, blur would go unnoticed
+_SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
 _SEED = 19232
 
 
 class TestCracks(NamedTuple):
     evidence: Evidence
     cells: Sequence[int]  # the module's cells, of which the evidence is of cracked copies
-    # How many times less a good camera would show on these cells, for their grain and their size.
+    # How many times the model's limit these cells are allowed, as better light would not help.
     allowance: float = 1.0
 
 
@@ -57,15 +61,25 @@ def with_test_cracks(
 
 
 def _allowance(cells: Sequence[Picture]) -> float:
-    """Grain is the deviation of the light at 4 to 18 % of the cell's side, without the busbars.
+    """The product of three factors, for grain, for few pixels, and for low noise.
 
-    That is too coarse for noise or blur to change it much, so a poor picture earns no allowance.
+    Grain is the deviation of the light at 4 to 18 % of the cell's side, without the busbars. That
+    is too coarse for noise or blur to change it much. Where noise is low, it is the cells' own
+    wires and texture that hide a crack, and no exposure would help. Noise is Immerkær's (1996)
+    estimate, on every second pixel since JPEG and colour sensors smooth it.
     """
     inner = views_of(cells).coarse[:, 3:-3, 3:-3]
     inner = inner - inner.mean(axis=1, keepdims=True)
     inner -= inner.mean(axis=2, keepdims=True)
     grain = float(np.median([np.std(one - cv2.blur(one, (5, 5))) for one in inner]))
-    return max(grain / _SMOOTH_GRAIN, 1) * math.sqrt(max(_AMPLE_PIXELS / max(cells[0].shape), 1))
+    sparse = np.concatenate([cell[::2, ::2] for cell in cells])
+    ripple = cv2.sepFilter2D(sparse, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE)[::3, ::3]
+    noise = 1.4826 / 6 * float(np.median(np.abs(ripple)))
+    return (
+        max(grain / _SMOOTH_GRAIN, 1)
+        * math.sqrt(MAX_CELL_SIDE / min(*cells[0].shape, MAX_CELL_SIDE))
+        * min(max(_CRITICAL_NOISE / max(noise, 1e-6), 1), _MOST_FOR_LOW_NOISE)
+    )
 
 
 def faintest_found(cracked: Picture, sound: Picture, score: float) -> float:

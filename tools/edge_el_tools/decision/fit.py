@@ -30,7 +30,7 @@ _FREE = ("constant", "has_siblings")  # all other evidence can only speak for da
 _PENALTY = 0.002
 _FALSE_BLEMISHES = 0.025  # of the cells without a broken finger or scratch show one
 _SEEING_SHARE, _SEEING_MARGIN = 0.9, 1.25  # see `_faintest_limit`
-_FAINTEST_LIMITS = (0.16, 0.5)  # stated: a sound rig must pass, and a coarse crack must show
+_FAINTEST_LIMITS = (0.08, 0.3)  # stated: a sound rig must pass, and a coarse crack must show
 _SHARED_MISSES, _SHARED_ALARMS = 0.03, 0.01  # more wrong calls are borne, to spare second looks
 
 
