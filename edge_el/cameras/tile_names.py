@@ -47,14 +47,16 @@ def namings_for(config: TilesConfig, cameras: int) -> list[Naming]:
     marks = f"{_NUMBERED_MARK}|{_SIDE_MARK}" if one_shot else _NUMBERED_MARK
     mark = rf"(?<![^\W\d_])(?:{marks})(?![^\W_])"
     with_its_sign = re.compile(rf"(?:^|(?<=/)){mark}[-_ ./]|[-_ .]?{mark}", re.I)
-    namings = [Naming(partial(_by_marks, with_its_sign, count))]
+    by_marks = Naming(partial(_by_marks, with_its_sign, count))
+    namings = [by_marks]
     if not one_shot:
         namings.append(Naming(partial(_by_number, count)))
     elif cameras > 1:
         namings.append(Naming(_by_camera, is_guess=True))
     if min(config.grid) > 1:
         namings.append(Naming(partial(_by_row_and_column, config.grid), is_guess=True))
-    return [*namings, WHOLE_NAME if one_shot else Naming(_by_folder, is_guess=True)]
+    by_folder = Naming(partial(_by_folder, by_marks), is_guess=True)
+    return [*namings, WHOLE_NAME if one_shot else by_folder]
 
 
 def without_time(name: str) -> str:
@@ -95,10 +97,12 @@ def _by_row_and_column(grid: tuple[int, int], name: str, _camera: int) -> Readin
     return None
 
 
-def _by_folder(name: str, _camera: int) -> Reading | None:
-    """`M1/IMG_0457`."""
+def _by_folder(by_marks: Naming, name: str, camera: int) -> Reading | None:
+    """`M1/IMG_0457`, but not `cam1/M1`."""
     folder, _, file = name.rpartition("/")
-    return Reading(folder, natural_order(file)) if folder else None
+    if folder and not by_marks.read(name, camera):
+        return Reading(folder, natural_order(file))
+    return None
 
 
 def _by_template(pattern: re.Pattern[str], name: str, _camera: int) -> Reading | None:

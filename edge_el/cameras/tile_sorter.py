@@ -55,6 +55,7 @@ class TileSorter:
 
     def __post_init__(self) -> None:
         self._naming: Naming | None = None  # of the last whole part
+        self._whole_parts: Counter[Naming | None] = Counter()
         self._errors_in_a_row = 0
         self._broken_off: deque[Group] = deque()
         # These three are of the latest parts.
@@ -66,8 +67,9 @@ class TileSorter:
 
     @property
     def doubts_the_names(self) -> bool:
-        """No part has come whole under any naming, or none lately."""
-        return self._naming is None or self._errors_in_a_row >= _ERRORS_TO_DOUBT
+        """No naming is known yet, or it has given more errors in a row than it ever gave parts."""
+        enough = max(_ERRORS_TO_DOUBT, self._whole_parts[self._naming] + 1)
+        return self._naming is None or self._errors_in_a_row >= enough
 
     def add(self, shot: Shot, triggered: bool) -> None:
         for earlier in self.held:
@@ -133,6 +135,7 @@ class TileSorter:
                     keep_latest(self._unfinished, (naming, part), [*filled, (shot.camera, tile)])
         if self.is_whole(group):
             self._naming, self._errors_in_a_row = group.naming or self._naming, 0
+            self._whole_parts[group.naming] += 1
         else:
             self._errors_in_a_row += 1
 
@@ -176,11 +179,11 @@ class TileSorter:
         return bool(naming and naming.is_guess and naming is not self._naming)
 
     def _speaks_against(self, guess: Group) -> bool:
-        """A guess fails if another naming has been at work, or a like name does not fit it."""
+        """A guess fails if the line's naming reads its names, or a like name does not fit."""
         others = [naming for naming in self.namings if naming is not guess.naming]
         like = (shot for shot in self.held if shot.name.startswith(guess.part))
         return self._is_new_guess(guess.naming) and (
-            not self.doubts_the_names
+            (not self.doubts_the_names and all(self._naming in s.readings for s in guess.shots))
             or any(guess.naming not in shot.readings for shot in like)
             or any(self._is_late(shot, others) for shot in guess.shots)
         )

@@ -182,6 +182,7 @@ def test_a_backlog_with_a_long_outage_of_one_camera(make_rig, folders):
         (1, ["LOT7-10_1", "LOT7-11_2"]),
         (1, ["LOT7-1_1", "LOT7-2_1"]),
         (1, ["M100", "M101"]),
+        (1, ["cam1/M100", "cam1/M101"]),
         (2, ["MA000_1", "MA001_2"]),
         (2, ["MA001", "MA002"]),
         (2, ["LOT7-10", "LOT7-11"]),
@@ -222,6 +223,13 @@ def test_a_trigger_needs_no_ids_in_the_names(make_rig, folders, naming):
             rig.save(naming.format(n=tile + 1, k=next(numbers)), tile, rig.picture(part, tile))
         expected = [tiles_of(rig, part)] * (part != 2)
         assert [tiles for _, tiles in rig.take(2, began)] == expected
+
+
+def test_a_counter_may_run_on_from_one_parts_folder_to_the_next(make_rig):
+    rig = make_rig("1x2", 1)
+    for part, tile in product(range(3), range(2)):
+        rig.save(f"M{part}/IMG_{2 * part + tile + 1:04}", tile, rig.picture(part, tile))
+    assert [tiles for _, tiles in rig.take(3)] == [tiles_of(rig, part) for part in range(3)]
 
 
 def test_names_can_be_spelled_out(make_rig):
