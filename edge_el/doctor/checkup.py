@@ -18,6 +18,7 @@ from edge_el.archive.journal_file import JOURNAL
 from edge_el.archive.journal_queries import verify
 from edge_el.archive.kept_frames import NOT_PASSED, PASSED, RESERVE_BYTES
 from edge_el.archive.state_dir import STATUS_URL, is_owned, state_dir
+from edge_el.checks.cells.classifier import model_for
 from edge_el.checks.cells.reference import load_reference
 from edge_el.config import Config
 from edge_el.config.camera import FolderConfig
@@ -29,12 +30,13 @@ from edge_el.doctor.image_quality import quality_findings
 from edge_el.errors import DataError, EdgeElError
 from edge_el.files.picture_folders import is_ignored, is_image
 from edge_el.frame import Frame
-from edge_el.inference.bundle import earlier_versions, load_bundle
+from edge_el.inference.bundle import load_bundle
 from edge_el.inference.cell_model import TASK
 from edge_el.inference.engine import engine_report
 from edge_el.inspector import FullInspector
 from edge_el.outputs import scanner
 from edge_el.outputs.base import probe_output
+from edge_el.stages.el import ElStages
 from edge_el.station.assembly import scanner_config
 from edge_el.station.settings import advice_on, differences, fingerprint_of, read_running
 from edge_el.station.status_server import check_tls
@@ -87,6 +89,7 @@ def check_station(
             yield Finding(subject, "problem", health["problems"][subject])
     yield from _licences(load, health)
     yield from _earlier_models(config)
+    yield from _unproven_sight(load, config)
     for camera in config.all_cameras:
         if isinstance(camera, FolderConfig):
             yield from filter(None, [_subfolders(camera, tables=config.mode == "thermal")])
@@ -120,17 +123,32 @@ def _earlier_models(config: Config) -> Iterator[Finding]:
     """A taught file fits only the model that it was taught with, so that one is used."""
     for model in _cell_models(config):
         with suppress(EdgeElError):  # the check of the model has reported it
-            taught_with = model.taught and load_reference(model.taught).model
-            if taught_with in (None, load_bundle(model.name, TASK).checksum):
-                continue
-            for earlier in earlier_versions(model.name):
-                if load_bundle(earlier, TASK).checksum == taught_with:
-                    yield Finding(
-                        "taught",
-                        "note",
-                        f"{model.taught} was taught with the earlier model {earlier}, so the"
-                        f" station uses that one; to move to {model.name}, run edge-el teach again",
-                    )
+            used = model_for(model, load_reference(model.taught) if model.taught else None)
+            if used != model.name:
+                yield Finding(
+                    "taught",
+                    "note",
+                    f"{model.taught} was taught with the earlier model {used}, so the"
+                    f" station uses that one; to move to {model.name}, run edge-el teach again",
+                )
+
+
+def _unproven_sight(load: Callable[[], FullInspector], config: Config) -> Iterator[Finding]:
+    """Older models and taught files bring no limit on `faintest_crack`."""
+    with suppress(EdgeElError, OSError, ImportError):  # the check of the model has reported it
+        for name in [*config.products] or [""]:
+            stages = load().stages_of(name)
+            recipe = (config.for_product(name) if name else config).recipe
+            is_unlimited = (
+                isinstance(stages, ElStages) and "max_faintest_crack" not in stages.limits
+            )
+            if is_unlimited and recipe.max_faintest_crack == "model":
+                yield Finding(
+                    "sight",
+                    "note",
+                    f"{name and f'for {name}, '}a part can pass although no test crack was found;"
+                    " teach again, use a current model, or set recipe.max_faintest_crack",
+                )
 
 
 def _subfolders(settings: FolderConfig, tables: bool) -> Finding | None:

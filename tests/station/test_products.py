@@ -12,6 +12,7 @@ from real_data import ROOT
 from station_rig import BY_DARK_AREA, PATIENCE_S, QUICK_MODEL, Plc, free_port, png, until
 
 from edge_el.archive.journal_queries import read_changes
+from edge_el.checks.cells import classifier
 from edge_el.config import Config
 from edge_el.demo.simulated_module import assemble_module
 from edge_el.doctor import checkup
@@ -252,5 +253,12 @@ def test_doctor_notes_a_taught_file_that_holds_the_station_on_an_earlier_model(m
         return [found.text for found in checkup.check_station(config) if found.subject == "taught"]
 
     assert notes("b0-v1") == []
-    monkeypatch.setattr(checkup, "earlier_versions", lambda name: ["b0-v1"])
+    monkeypatch.setattr(classifier, "earlier_versions", lambda name: ["b0-v1"])
     assert "earlier model b0-v1" in notes("lite0")[0]
+
+
+@pytest.mark.parametrize(("limit", "noted"), [("model", True), (0.5, False)])
+def test_doctor_notes_a_station_that_can_pass_without_test_cracks(limit, noted):
+    model = {"name": "b0-v1", "taught": ROOT / "tests/promises/ff54a9b/taught-b0.json"}
+    config = Config.model_validate({"model": model, "recipe": {"max_faintest_crack": limit}})
+    assert ("sight" in {found.subject for found in checkup.check_station(config)}) == noted
