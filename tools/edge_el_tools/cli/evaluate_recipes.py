@@ -15,8 +15,8 @@ from edge_el.cli.arguments import positive_int
 from edge_el.config import load_config
 from edge_el.errors import ConfigError
 from edge_el.inspector import Inspector
-from edge_el_tools.conversion.reject_score import sound_cells_by_module
 from edge_el_tools.data.cell_data import load_cells
+from edge_el_tools.data.module_cells import sound_cells_by_module
 from edge_el_tools.sets.assembled import SHAPE, assembled_modules
 
 _Tally = dict[str, Counter[str]]

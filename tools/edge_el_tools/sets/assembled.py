@@ -15,9 +15,9 @@ from edge_el.demo.simulated_module import assemble_module
 from edge_el.imaging.cells import MAX_CELL_SIDE
 from edge_el.kinds import BY_MAP
 from edge_el.result import Cell
-from edge_el_tools.conversion.reject_score import sound_cells_by_module, surely_defective
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.masks import inside, pixels_of
+from edge_el_tools.data.module_cells import sound_cells_by_module, surely_defective
 from edge_el_tools.sets.writing import KnownModule
 
 SHAPE = (6, 10)

@@ -13,10 +13,8 @@ from edge_el.config.inspection import CellLimits, Recipe
 from edge_el.grading.rules import cell_breaches
 from edge_el.inference.cell_model import CellSettings
 from edge_el.result import Cell
-from edge_el_tools.conversion.reject_score import (
-    sound_cells_by_module,
-)
 from edge_el_tools.data.cell_data import LabelledCell
+from edge_el_tools.data.module_cells import sound_cells_by_module
 from edge_el_tools.evaluation.cell_metrics import auc
 from edge_el_tools.sets.assembled import drawn_module
 

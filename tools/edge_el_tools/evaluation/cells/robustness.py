@@ -15,9 +15,9 @@ from edge_el.imaging.cells import MAX_CELL_SIDE, cut_cells
 from edge_el.inference.cell_model import CellModel
 from edge_el.inspector import Inspector
 from edge_el.layout import find_grids
-from edge_el_tools.conversion.reject_score import MODULE_CELLS, sound_cells_by_module
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.cell_source import CellPixels
+from edge_el_tools.data.module_cells import MODULE_CELLS, sound_cells_by_module
 from edge_el_tools.evaluation.cells.cell_figures import cell_figures
 from edge_el_tools.sets.assembled import SHAPE, assembled_modules, square, turned_frame
 from edge_el_tools.simulation.redrawing import find_busbars, with_other_busbars

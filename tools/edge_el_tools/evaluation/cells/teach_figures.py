@@ -20,9 +20,9 @@ from edge_el.inference.decision import Decision, pooled_logits
 from edge_el.learning.fitting import Example
 from edge_el.learning.gain import Skill, held_out_logits, logits_of
 from edge_el.learning.teaching import MIN_BAD_PARTS, MIN_CELLS, MIN_MODULES, learn
-from edge_el_tools.conversion.reject_score import MODULE_CELLS, sound_cells_by_module
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.cell_source import CellPixels
+from edge_el_tools.data.module_cells import MODULE_CELLS, sound_cells_by_module
 from edge_el_tools.sets.assembled import drawn_module
 
 FALSE_REJECT = 0.05
