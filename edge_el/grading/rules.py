@@ -13,7 +13,8 @@ from edge_el.grading.measures import MEASURES, defects_of
 from edge_el.result import DEAD_CELL, Cell, Result, Thermal
 
 _CELLS_NAMED = 6
-_NEAR = 0.8  # of a limit. It queues a part for review, and decides no verdict.
+# Of an upper limit, and times a lower one. They queue a part for review, and decide no verdict.
+_NEAR_BELOW, _NEAR_ABOVE = 0.8, 1.1
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def _tighter(key: str, limit: float | None) -> float | None:
         return limit
     if key == "max_score":
         return limit / (2 - limit)  # half the odds
-    return limit / _NEAR if key.startswith("min_") else limit * _NEAR
+    return limit * _NEAR_ABOVE if key.startswith("min_") else limit * _NEAR_BELOW
 
 
 def unless_power_is_unknown(result: Result, recipe: Recipe) -> Result:

@@ -19,6 +19,7 @@ Term = Literal[
     "design",
     "unlike_siblings",
     "stands_out",
+    "odd_crack",
     "darker",
     "lone_line",
 ]

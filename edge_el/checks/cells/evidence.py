@@ -152,7 +152,8 @@ def _add_deviations(terms: Mapping[Term, Picture], compared: _Comparison) -> Pic
 
     `unlike_siblings` falls below 0 where a place shows only what its siblings have. `stands_out`
     and `darker` rise above 0 where it is odder than all of a typical cell. So where the cells
-    differ much, as multicrystalline ones do, these two say little.
+    differ much, as multicrystalline ones do, these two say little. `odd_crack` is `stands_out`
+    where the network has drawn a crack.
     """
     count, *shape = terms["network"].shape
     fine, coarse = (place_peaks(one, tuple(shape)) for one in (compared.fine, compared.coarse))
@@ -163,6 +164,7 @@ def _add_deviations(terms: Mapping[Term, Picture], compared: _Comparison) -> Pic
     terms["has_siblings"][:] = 1
     terms["unlike_siblings"][:] = -_doublings(_PLAIN_DEVIATION / np.maximum(fine, coarse).clip(0.1))
     terms["stands_out"][:] = _doublings(oddness)
+    terms["odd_crack"][:] = terms["stands_out"] * (terms["crack_extent"] > 0)
     terms["darker"][:] = _doublings(coarse / compared.usual.coarse.typical)
     return np.asarray(oddness)
 

@@ -31,7 +31,8 @@ _SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS = 0.014, 1.1
 # The limit is for the smoothest full cells of the validation frames, which have this grain, at the
 # noise at which their real hairline cracks begin to be lost.
 _SMOOTH_GRAIN, _CRITICAL_NOISE = 0.016, 0.045
-_MOST_FOR_LOW_NOISE = 2.5  # past this, blur would go unnoticed
+_CRITICAL_BLUR = 1.15  # likewise, times the soft edges
+_MOST_FOR_A_GOOD_PICTURE = 2.5
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
 _SEED = 19232
 
@@ -56,17 +57,17 @@ def with_test_cracks(
         _cracked(cells[index], _losses(cells[index].shape, round(blur, 3))[turn])
         for turn, index in enumerate(chosen)
     ]
-    allowance = _allowance([cells[index] for index in chosen])
+    allowance = _allowance([cells[index] for index in chosen], blur)
     return TestCracks(gatherer.beside(cracked, evidence.usual), chosen, allowance)
 
 
-def _allowance(cells: Sequence[Picture]) -> float:
-    """The product of three factors, for grain, for few pixels, and for low noise.
+def _allowance(cells: Sequence[Picture], blur: float) -> float:
+    """The product of three factors, for grain, for few pixels, and for a good picture.
 
     Grain is the deviation of the light at 4 to 18 % of the cell's side, without the busbars. That
-    is too coarse for noise or blur to change it much. Where noise is low, it is the cells' own
-    wires and texture that hide a crack, and no exposure would help. Noise is Immerkær's (1996)
-    estimate, on every second pixel since JPEG and colour sensors smooth it.
+    is too coarse for noise or blur to change it much. Where noise and blur are low, it is the
+    cells' own wires and texture that hide a crack, and no better picture would help. Noise is
+    Immerkær's (1996) estimate, on every second pixel since JPEG and colour sensors smooth it.
     """
     inner = views_of(cells).coarse[:, 3:-3, 3:-3]
     inner = inner - inner.mean(axis=1, keepdims=True)
@@ -75,11 +76,17 @@ def _allowance(cells: Sequence[Picture]) -> float:
     sparse = np.concatenate([cell[::2, ::2] for cell in cells])
     ripple = cv2.sepFilter2D(sparse, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE)[::3, ::3]
     noise = 1.4826 / 6 * float(np.median(np.abs(ripple)))
+    sharpness = _CRITICAL_BLUR * _soft_edges(max(cells[0].shape)) / max(blur, 1e-6)
+    reserve = min(_CRITICAL_NOISE / max(noise, 1e-6), sharpness**6)  # blur takes it up quickly
     return (
         max(grain / _SMOOTH_GRAIN, 1)
         * math.sqrt(MAX_CELL_SIDE / min(*cells[0].shape, MAX_CELL_SIDE))
-        * min(max(_CRITICAL_NOISE / max(noise, 1e-6), 1), _MOST_FOR_LOW_NOISE)
+        * min(max(reserve, 1), _MOST_FOR_A_GOOD_PICTURE)
     )
+
+
+def _soft_edges(cell_pixels: int) -> float:
+    return max(_SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS / cell_pixels)
 
 
 def faintest_found(cracked: Picture, sound: Picture, score: float) -> float:
@@ -115,8 +122,7 @@ def _losses(shape: tuple[int, ...], blur: float) -> Picture:
     """
     rng, length = np.random.default_rng(_SEED), max(shape)
     own = max(_WIDTH_IN_CELLS * length, _WIDTH_IN_PIXELS)
-    soft = max(_SOFT_EDGES_IN_CELLS * length, _SOFT_EDGES_IN_PIXELS)
-    width = math.sqrt(own**2 + max((blur * length) ** 2 - soft**2, 0))
+    width = math.sqrt(own**2 + max(blur**2 - _soft_edges(length) ** 2, 0) * length**2)
     points = np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]
     losses = np.zeros((_CELLS, *shape), np.float32)
     for step, (cell, row, column) in enumerate(np.ndindex(_CELLS, 2, 2)):

@@ -23,11 +23,14 @@ from edge_el_tools.decision.gathering import Seen, gathered
 from edge_el_tools.decision.limits import SIZES, Cells, Limits, Numbers, choose_limits
 from edge_el_tools.decision.modules import DRAWN, SIMULATED
 
-# What holds until the data says otherwise: the network is right, except about a rim that all cells
-# share, and a lone line is a crack.
-_PRIOR: dict[Term, float] = {"network": 1, "design": 1, "lone_line": 5}
+# What holds until the data says otherwise. The network is right, except about a rim that all cells
+# share, and a lone line is a crack. The siblings' weights are those that the `open` model got on
+# its permissively licensed cells. They steady a fit on a few modules.
+_PRIOR: dict[Term, float] = {"network": 1, "design": 1.3, "lone_line": 5}
+_PRIOR |= {"unlike_siblings": 0.5, "stands_out": 0.7, "odd_crack": 0.7}
 _FREE = ("constant", "has_siblings")  # all other evidence can only speak for damage
 _PENALTY = 0.002
+_SOUND_WEIGHT = 10  # nearly all cells on a line are sound, and a module has 60 of them
 _FALSE_BLEMISHES = 0.025  # of the cells without a broken finger or scratch show one
 _SEEING_SHARE, _SEEING_MARGIN = 0.9, 1.25  # see `_faintest_limit`
 _FAINTEST_LIMITS = (0.08, 0.3)  # stated: a sound rig must pass, and a coarse crack must show
@@ -99,8 +102,16 @@ def _weights(seen: Sequence[Seen], truth: Numbers, shares: Numbers) -> Numbers:
     prior = np.array([_PRIOR.get(term, 0) for term in TERMS], np.float32)
     is_free = np.isin(TERMS, _FREE)
     penalties, lowest = np.where(is_free, 1e-5, _PENALTY), np.where(is_free, -np.inf, -prior)
-    change = fit_weights(terms @ prior, terms, truth, shares, penalties, lowest)
-    return np.asarray((prior + change).round(3), np.float32)
+    strict = shares * np.where(truth == 0, _SOUND_WEIGHT, 1)
+    weights = prior + fit_weights(
+        terms @ prior, terms, truth, strict / strict.sum(), penalties, lowest
+    )
+    # Platt's scaling then makes the score a probability among the cells as they came.
+    logits = pooled_logits((terms @ weights.astype(np.float32))[:, None])[:, None]
+    line = np.stack([logits, np.ones_like(logits)], axis=-1)
+    slope, shift = fit_weights(logits, line, truth, shares, np.full(2, _PENALTY))
+    weights = weights * max(1 + slope, 0.1) + shift * np.isin(TERMS, "constant")
+    return np.asarray(weights.round(3), np.float32)
 
 
 def _damage_logits(seen: Sequence[Seen], places: Sequence[Numbers]) -> dict[Any, Numbers]:

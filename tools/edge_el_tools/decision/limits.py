@@ -17,9 +17,9 @@ Numbers = NDArray[Any]
 # The aims, which are stated and not fitted.
 MODULE_CELLS, FAULTY_CELLS = 60, 3  # failing such a sound module is as bad as passing a faulty one
 CALLED_SHARE = 0.025  # of sound cells are called defective
-_ONE_FAULT = 0.25  # passing a module with a single bad cell counts this much, besides
+_ONE_FAULT = 0.35  # passing a module with a single bad cell counts this much, besides
 # Sizes from which no factory would call a mark cosmetic. The fit chooses among them.
-SIZES = {"crack": (0.3, 0.4, 0.5), "inactive": (0.005, 0.01, 0.02), "solder": (0.04, 0.07, 0.1)}
+SIZES = {"crack": (0.2, 0.25, 0.3), "inactive": (0.005, 0.01, 0.02), "solder": (0.04, 0.07, 0.1)}
 # An unseen product will give false marks that the validation cells do not. So this share of the
 # sound cells is taken to have a large one, wherever the cell scores highest. False cracks come from
 # grain, which the validation cells do have.
