@@ -35,11 +35,14 @@ def as_one_camera(pair: Pair) -> tuple[Array, Array]:
         np.array([log_light(blurred(cell, np.hypot(_SMOOTHING, softening))) for cell in cells])
         for cells, softening in zip((pair.before, pair.after), softenings, strict=True)
     )
-    shading, steady = _shading(pair, before, after)
+    earlier = _sample(pair, before)
+    shading, steady = _shading(_sample(pair, after) - earlier, pair.shape)
     after -= shading
-    there, here = _tone_curve(before[steady], after[steady])
+    for _ in range(2):  # under another curve, bright and dim cells do not look steady at first
+        there, here = _tone_curve(before[steady], after[steady])
+        steady = _shading(np.interp(_sample(pair, after), there, here) - earlier, pair.shape)[1]
     after = np.array([np.interp(cell, there, here) for cell in after], np.float32)
-    after -= _shading(pair, before, after)[0]
+    after -= _shading(_sample(pair, after) - earlier, pair.shape)[0]
     return before, after
 
 
@@ -56,22 +59,29 @@ def _equal_sharpness(before: Array, after: Array) -> tuple[float, float]:
 
     earlier, later = detail(before, 0), detail(after, 0)
     misfits = {(0.0, 0.0): misfit(earlier, later)}
-    for sigma in _SOFTENINGS:
-        misfits[sigma, 0.0] = misfit(detail(before, sigma), later)
-        misfits[0.0, sigma] = misfit(earlier, detail(after, sigma))
+    for cells, other in ((before, later), (after, earlier)):
+        for sigma in _SOFTENINGS:
+            own = misfit(detail(cells, sigma), other)
+            if own > 1.05 * min(misfits.values()):  # past the best
+                break
+            misfits[(sigma, 0.0) if cells is before else (0.0, sigma)] = own
     return min(misfits, key=misfits.__getitem__)
 
 
-def _shading(pair: Pair, before: Array, after: Array) -> tuple[Array, Array]:
+def _sample(pair: Pair, windows: Array) -> Array:
+    return pair.window.inside(windows)[:, ::6, ::6].reshape(len(windows), -1)
+
+
+def _shading(changes: Array, shape: tuple[int, int]) -> tuple[Array, Array]:
     """The later camera's gain at each cell as (n, 1, 1) logs, and which cells follow it.
 
-    It is a parabola along each of the module's axes. Damage only dims a cell, and may dim most, so
-    the fit starts from those that kept the most light and takes in the others that it comes near.
+    `changes` are (n, k) differences of logs. The gain is a parabola along each of the module's
+    axes. Damage only dims a cell, and may dim most, so the fit starts from those that kept the most
+    light and takes in the others that it comes near.
     """
-    changes = pair.window.inside(after - before)[:, ::4, ::4].reshape(len(before), -1)
     levels = median(changes, 1)[:, 0]
-    places = np.indices(pair.shape).reshape(2, -1) / np.array(pair.shape)[:, None] - 0.5
-    axes = [x for x, n in zip(places, pair.shape, strict=True) if n >= _FEWEST_FOR_SHADING]
+    places = np.indices(shape).reshape(2, -1) / np.array(shape)[:, None] - 0.5
+    axes = [x for x, n in zip(places, shape, strict=True) if n >= _FEWEST_FOR_SHADING]
     terms = np.column_stack([np.ones(len(levels)), *axes, *(x**2 for x in axes)])
     flatter = np.diag([0] + [1e-3] * 2 * len(axes))  # where the steady cells do not tell
     fitted = np.full_like(levels, np.percentile(levels, 80, method="lower"))
@@ -86,9 +96,9 @@ def _shading(pair: Pair, before: Array, after: Array) -> tuple[Array, Array]:
 def _tone_curve(before: Array, after: Array) -> tuple[Array, Array]:
     """Knots of the rising curve from `after` to `before`, which are (n, h, w) logs.
 
-    Each is the median of `after` at one level of `before`. Past these, it keeps its mean slope.
+    Each is the median of `after` at one level of `before`. Past these, it goes on straight.
     """
-    every = max(before.size // 100_000, 1) | 1
+    every = max(before.size // 50_000, 1) | 1
     earlier, later = before.ravel()[::every], after.ravel()[::every]
     steps = np.round((earlier - np.median(earlier)) / _TONE_STEP)
     found, counts = np.unique(steps, return_counts=True)
@@ -99,7 +109,9 @@ def _tone_curve(before: Array, after: Array) -> tuple[Array, Array]:
     rises = np.clip(np.diff(there) / np.diff(here), *_SLOPES) * np.diff(here)
     middle = int(np.argmax([m.sum() for m in members]))
     there = np.cumsum([0, *rises]) - rises[:middle].sum() + there[middle]
-    there, here = (np.r_[x[0] - 30 * np.ptp(x), x, x[-1] + 30 * np.ptp(x)] for x in (there, here))
+    there, here = (
+        np.r_[x[0] - 30 * np.ptp(x), x, x[-1] + 30 * np.ptp(x[-3:])] for x in (there, here)
+    )
     return there, here
 
 
@@ -111,6 +123,6 @@ def lens_error(change: Array, before: Array) -> Array:
     """
     terms = [cv2.Sobel(before, -1, *order) for order in ((1, 0), (0, 1), (2, 0), (0, 2))]
     stack = np.array([*terms, before - blurred(before, _DETAIL)])
-    fine = (change - cv2.blur(change, (6 * _DETAIL + 1,) * 2))[1::3, 1::3].reshape(-1, 1)
-    factors = robust_fit(stack[:, 1::3, 1::3].reshape(len(stack), -1).T, fine, 0.04, rounds=2)
+    fine = (change - cv2.blur(change, (6 * _DETAIL + 1,) * 2))[1::4, 1::4].reshape(-1, 1)
+    factors = robust_fit(stack[:, 1::4, 1::4].reshape(len(stack), -1).T, fine, 0.04, rounds=2)
     return np.tensordot(factors[:, 0], stack, 1)

@@ -27,7 +27,7 @@ from edge_el.runtime.cores import Cores
 
 SIDE = 160  # pixels along a cell; about 1 mm each, which shows a crack's dark line
 # A lone cell with less texture than this, such as a monocrystalline one, cannot be recognised.
-_GRAIN = 0.01
+_GRAIN = 0.015
 _AS_IT_LIES = 0.2  # the likeness by which such a cell may prefer a wrong turn
 ONE_CORE = Cores(1)
 _CELLS_TO_TRY = 24  # with fewer cells than this, several turns are aligned and the best is kept

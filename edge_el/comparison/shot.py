@@ -113,7 +113,8 @@ def to_frame(points: Array, window: Window, quad: Array) -> Array:
 
 
 def blurred(picture: Array, sigma: float) -> Array:
-    return cv2.GaussianBlur(picture, (0, 0), sigma, borderType=cv2.BORDER_REPLICATE)
+    taps = 2 * round(2.5 * sigma) + 1  # OpenCV would take 4 sigmas each way
+    return cv2.GaussianBlur(picture, (taps, taps), sigma, borderType=cv2.BORDER_REPLICATE)
 
 
 def log_light(light: Array) -> Array:
