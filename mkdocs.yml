@@ -17,6 +17,7 @@ nav:
   - Get started:
       - Getting started: getting-started.md
       - Inspecting frames: inspect.md
+      - Comparing before and after: compare.md
       - Kinds of defect: defect-kinds.md
       - Licences and commercial use: licences.md
   - Commission a station:
@@ -26,9 +27,11 @@ nav:
       - Several cameras or shots: tiles.md
       - Images and calibration: imaging.md
       - Products, grades and recipes: products.md
+      - Qualifying a station: qualify.md
   - Run it day to day:
       - Review and history: review.md
       - When something breaks: reliability.md
+      - Speed: performance.md
       - Upgrading: upgrade.md
   - Connect a PLC or MES:
       - Protocols and wiring: protocols.md
@@ -37,16 +40,18 @@ nav:
       - Training: training.md
       - Models: models.md
       - Regrading saved parts: regrade.md
+  - Measure more:
+      - Power loss: power.md
+      - Busbars and solder faults: busbars.md
+      - Electrical estimates: electrical.md
+      - I-V curves: iv.md
+      - Thermal images: thermal.md
+  - Understand it:
+      - Finding the grid: layout.md
+      - How a cell is judged: defects.md
+      - Validation: validation.md
+      - Architecture: architecture.md
   - Reference:
       - Config reference: config.md
-      - I-V curves: iv.md
+      - Python API: api.md
       - Glossary: glossary.md
-      - Architecture: architecture.md
-  - Methods and measured results:
-      - Finding the grid: layout.md
-      - Finding defects: defects.md
-      - Busbars and solder faults: busbars.md
-      - Power loss: power.md
-      - Electrical estimates: electrical.md
-      - Thermal images: thermal.md
-      - Time and memory: performance.md

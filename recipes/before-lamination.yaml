@@ -1,6 +1,6 @@
 # Before lamination: a cell can still be replaced, and a crack will grow in the laminator.
 # So any clear damage stops the part, and a false stop costs only a look at the picture.
-# A starting point that follows no standard. docs/products.md has its measured rates.
+# A starting point that follows no standard. docs/validation.md has its measured rates.
 
 cell_mm: [156, 156]             # set your own cell's two sides
 imaging: {gamma: auto}          # so that the limits on brightness are shares of light

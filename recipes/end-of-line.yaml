@@ -1,5 +1,5 @@
 # End of line: the module is finished, so it is graded, and fails only if it cannot be sold.
-# A starting point that follows no standard. docs/products.md has its measured rates.
+# A starting point that follows no standard. docs/validation.md has its measured rates.
 
 cell_mm: [156, 156]             # set your own cell's two sides
 imaging: {gamma: auto}          # so that the limits on brightness are shares of light

@@ -1,6 +1,6 @@
 # Field returns: used modules have cracks, and most of those cost no power yet.
 # So only lost light fails a module, and the grades sort the rest by the risk ahead.
-# A starting point that follows no standard. docs/products.md has its measured rates.
+# A starting point that follows no standard. docs/validation.md has its measured rates.
 
 cell_mm: [156, 156]             # set your own cell's two sides
 imaging: {gamma: auto}          # so that the limits on brightness are shares of light

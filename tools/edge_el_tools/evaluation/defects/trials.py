@@ -1,4 +1,4 @@
-"""The measurements behind docs/defects.md. Each returns the rows of one table."""
+"""The measurements of the Fourier marks and of dark cells. Each returns the rows of one table."""
 
 from __future__ import annotations
 
