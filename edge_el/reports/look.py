@@ -48,7 +48,7 @@ table.sheet { width: 100%; table-layout: fixed; }
   @bottom-right { content: "Page " counter(page) " of " counter(pages); font: 8pt sans-serif; } }
 @media print {
   * { print-color-adjust: exact; }
-  figure img { max-height: 88mm; }
+  figure img { max-height: 82mm; }
   h1, h2, h3 { break-after: avoid; }
   tr, dl.facts div { break-inside: avoid; }
   .sheet > tbody > tr { break-inside: auto; }

@@ -32,8 +32,9 @@ CSV_COLUMNS = (
     *("thermal_label", "delta_t_k", "model", "recipe", "version", "id"),
 )
 METHOD = (
-    "Crack classes follow Köntges et al. (2011). A: no part of the cell is darker. B: a part is"
-    " dim. C: a part is black. A cell has its worst class, judged from one picture at one current.",
+    "Crack classes follow Köntges et al. (2011). A: no part of the cell is inactive. B: a part is"
+    " inactive, but glows. C: a part is black. A cell has its worst class, judged from one picture"
+    " at one current, so a part that is only a little dimmer leaves it in class A.",
     "The faintest crack is the lowest contrast at which a test crack, put into this very picture,"
     " was found. A fainter real one may have been missed.",
     "The histogram is of the cells' linear light, with 1 as the camera's full scale. The power loss"
@@ -112,7 +113,7 @@ class ModuleRecord:
             return f"{name}: {words}" + f"; class {found}" * bool(found)
 
         rejected = [(cells[name], line(name, words)) for name, words in told.rejected.items()]
-        limits = f"<h3>Broken limits</h3>{limits_table(result, result.broken_limits)}"
+        limits = "<h3>Broken limits</h3>" + limits_table(result, result.broken_limits, len(cells))
         heading = limits * bool(result.broken_limits) + "<h3>Rejected cells</h3>" * bool(rejected)
         tolerated = "; ".join(f"{name}: {words}" for name, words in told.tolerated.items())
         end = f"<h3>Within the limits</h3><p>{look.escape(tolerated)}</p>" * bool(tolerated)
