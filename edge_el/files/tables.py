@@ -1,4 +1,4 @@
-"""The one reader of CSV-like files, as spreadsheets, instruments and people save them."""
+"""The one reader of tables, as spreadsheets, instruments and people save them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from pathlib import Path
 from edge_el.errors import DataError
 from edge_el.files.numbers import decimal_marks, parse_number
 from edge_el.files.text import printable, read_text
+from edge_el.files.workbooks import is_workbook, read_workbook
 
 MAX_BYTES = 64 * 1024 * 1024
 MAX_ROWS = 1_000_000
@@ -124,19 +125,32 @@ def read_table(path: Path, required_columns: Sequence[str | tuple[str, ...]]) ->
 
 
 def read_lines(path: Path, legacy_encoding: str | None = None) -> list[str]:
-    """A table's lines, within the limits on size."""
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise DataError(f"{path} is a workbook; save the sheet as CSV")
+    """The lines of a text file, or of a workbook's only sheet."""
+    sheets = read_sheets(path, legacy_encoding)
+    if len(sheets) > 1:
+        names = ", ".join(sheets)[:200]
+        raise DataError(printable(f"{path} has several sheets ({names}); save one as CSV"))
+    return sheets.popitem()[1]
+
+
+def read_sheets(path: Path, legacy_encoding: str | None = None) -> dict[str, list[str]]:
+    """Each sheet's lines by its name, within the limits on size. Text is one sheet, called ""."""
+    is_book = is_workbook(path)
+    sheets = read_workbook(path) if is_book else {"": _text_lines(path, legacy_encoding)}
+    for lines in sheets.values():
+        for number, line in enumerate(lines, 1):
+            if len(line) > MAX_LINE_LENGTH:
+                raise line_error(path, number, f"longer than {MAX_LINE_LENGTH:,} characters")
+    return sheets
+
+
+def _text_lines(path: Path, legacy_encoding: str | None) -> list[str]:
     text = read_text(path, MAX_BYTES, legacy_encoding)
     if text.count("\n") > MAX_ROWS + MAX_TITLE_LINES:
         raise DataError(f"{path} has more than the limit of {MAX_ROWS:,} rows")
     if not text.strip():
         raise DataError(f"{path} is empty")
-    lines = text.split("\n")
-    for number, line in enumerate(lines, 1):
-        if len(line) > MAX_LINE_LENGTH:
-            raise line_error(path, number, f"longer than {MAX_LINE_LENGTH:,} characters")
-    return lines
+    return text.split("\n")
 
 
 def split_line(line: str, separator: str) -> list[str]:

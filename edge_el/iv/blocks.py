@@ -9,17 +9,13 @@ from itertools import zip_longest
 
 from edge_el.errors import DataError
 from edge_el.files import tables
-from edge_el.files.numbers import is_number
 from edge_el.iv.curve import MIN_POINTS
 from edge_el.iv.headings import QUANTITIES, Heading, is_figure_name, read_heading
+from edge_el.iv.values import fields_of, is_gap, is_value
 
 MAX_CURVES = 1000
 # Blanks come before the comma, which may be a decimal mark in "0,5 1,2".
-_SEPARATORS = ("\t", ";", "|", " ", ",")
-# Besides the usual words, a spreadsheet's errors in any language: #VALUE!, #WERT!, Err:502.
-_NO_VALUE = re.compile(
-    r"|-+|[+-]?(nan|inf)|#?n/?a|null|none|overflow|#\S+[!?]|#n/?[vdb]|###+|err:\d+", re.IGNORECASE
-)
+SEPARATORS = ("\t", ";", "|", " ", ",")
 
 
 @dataclass
@@ -31,6 +27,7 @@ class Block:
     end: int  # up to the next table
     has_own_heading: bool = False
     row_count: int = 0
+    unit: str = "lines"  # in which a point's place is counted
 
 
 def find_blocks(lines: list[str], named_columns: Sequence[str] = ()) -> list[Block]:
@@ -40,7 +37,7 @@ def find_blocks(lines: list[str], named_columns: Sequence[str] = ()) -> list[Blo
     summaries: list[Block] = []
     above = 0
     for run in _runs(lines, separator):
-        width = len(tables.split_line(lines[run[0]], separator))
+        width = len(fields_of(lines[run[0]], separator))
         title = range(max(above, run[0] - tables.MAX_TITLE_LINES), run[0])
         start, headings, is_known = _header(lines, title, width, separator, named_columns)
         block = Block(separator, headings, width, start, len(lines), is_known, len(run))
@@ -63,11 +60,6 @@ def find_blocks(lines: list[str], named_columns: Sequence[str] = ()) -> list[Blo
     return kept or [max(blocks, key=lambda block: block.row_count)]
 
 
-def is_gap(text: str) -> bool:
-    """What stands where a value was not measured or could not be computed."""
-    return bool(_NO_VALUE.fullmatch(text))
-
-
 def is_comment(fields: list[str]) -> bool:
     return fields[0].startswith("#") and not is_gap(fields[0])
 
@@ -77,24 +69,23 @@ def _separator(lines: list[str]) -> str:
     sample = filled[:: len(filled) // 300 + 1]
 
     def rows_of_numbers(separator: str) -> int:
-        rows = (tables.split_line(line[:2000], separator) for line in sample)
-        return sum(_is_numeric(row) and not any(f.endswith(",") for f in row) for row in rows)
+        rows = (fields_of(line[:2000], separator) for line in sample)
+        return sum(is_numeric(row) and not any(f.endswith(",") for f in row) for row in rows)
 
-    counts = {separator: rows_of_numbers(separator) for separator in _SEPARATORS}
+    counts = {separator: rows_of_numbers(separator) for separator in SEPARATORS}
     if not any(counts.values()):
-        advice = "a row needs two plain numbers, and units belong in the heading"
-        raise DataError(f"found no rows with a voltage and a current; {advice}")
-    return next(s for s in _SEPARATORS if counts[s] >= 0.8 * max(counts.values()))
+        raise DataError("found no rows with a voltage and a current")
+    return next(s for s in SEPARATORS if counts[s] >= 0.8 * max(counts.values()))
 
 
 def _runs(lines: list[str], separator: str) -> list[list[int]]:
     """The indices of the rows of numbers, parted wherever text stands between them."""
     runs: list[list[int]] = [[]]
     for index, line in enumerate(lines):
-        fields = tables.split_line(line, separator)
-        if _is_numeric(fields) and not is_comment(fields) and not is_figure_name(fields[0]):
+        fields = fields_of(line, separator)
+        if is_numeric(fields) and not is_comment(fields) and not is_figure_name(fields[0]):
             runs[-1].append(index)
-        elif runs[-1] and not all(is_gap(text) or is_number(text) for text in fields):
+        elif runs[-1] and not all(is_gap(text) or is_value(text) for text in fields):
             runs.append([])
     return [run for run in runs if run]
 
@@ -115,8 +106,8 @@ def _is_summary(lines: list[str], run: list[int], block: Block) -> bool:
         return False
     if sum(is_figure_name(heading.text) for heading in block.headings) >= 2:
         return True
-    firsts = (tables.split_line(lines[index], block.separator)[0] for index in run[:50])
-    labels = {re.sub(r"[\W\d_]", "", text) for text in firsts if not is_number(text)} - {""}
+    firsts = (fields_of(lines[index], block.separator)[0] for index in run[:50])
+    labels = {re.sub(r"[\W\d_]", "", text) for text in firsts if not is_value(text)} - {""}
     return len(labels) > 0.6 * len(run[:50])
 
 
@@ -124,35 +115,35 @@ def _header(
     lines: list[str], title: range, width: int, separator: str, named_columns: Sequence[str]
 ) -> tuple[int, list[Heading], bool]:
     """The line below the headings, the headings, and whether they name voltage and current."""
-    above = [index for index in title if tables.split_line(lines[index], separator)]
+    above = [index for index in title if fields_of(lines[index], separator)]
     rows = [_heading_texts(lines[index], separator) for index in above]
     asked = {tables.column_key(name) for name in named_columns}
     for place, texts in reversed(list(enumerate(rows))):
-        if any(map(is_number, texts)) or (separator == " " and len(texts) > width):
+        if any(map(is_value, texts)) or (separator == " " and len(texts) > width):
             continue
         named = asked and asked <= set(map(tables.column_key, texts))
         if not named and not {read_heading(text).quantity for text in texts} >= set(QUANTITIES):
             continue
         names = rows[place - 1] if place else []
-        if _is_units(texts) and len(names) >= len(texts) and not any(map(is_number, names)):
+        if _is_units(texts) and len(names) >= len(texts) and not any(map(is_value, names)):
             units = [text.strip("()[]") for text in texts]
             texts = [f"{name} ({unit})" for name, unit in zip_longest(names, units, fillvalue="")]
         return above[place] + 1, [read_heading(text) for text in texts], True
     for index, texts in reversed(list(zip(above, rows, strict=True))):
-        if not all(is_gap(text) or is_number(text) for text in texts):
-            is_heading = len(texts) == width and not any(map(is_number, texts))
+        if not all(is_gap(text) or is_value(text) for text in texts):
+            is_heading = len(texts) == width and not any(map(is_value, texts))
             return index + 1, [read_heading(text) for text in texts if is_heading], False
     return title.start, [], False
 
 
 def _heading_texts(line: str, separator: str) -> list[str]:
-    if not is_gap(tables.split_line(line, separator)[0]):
+    if not is_gap(fields_of(line, separator)[0]):
         line = line.lstrip("#%! ") if line.lstrip().startswith(("#", "%", "!")) else line
     if separator == " ":
         # "Voltage (V)" is one heading, and so is "J (mA/sq cm)".
         line = re.sub(r"[(\[][^()\[\]]*[)\]]", lambda unit: unit[0].replace(" ", "_"), line)
         line = re.sub(r"(?<=[^\s)\]])\s(?=[(\[])", "", line)
-    return tables.split_line(line, separator)[: tables.MAX_COLUMNS]
+    return fields_of(line, separator)[: tables.MAX_COLUMNS]
 
 
 def _is_units(texts: list[str]) -> bool:
@@ -161,5 +152,5 @@ def _is_units(texts: list[str]) -> bool:
     return {h.quantity for h in units if h.scale} == set(QUANTITIES)
 
 
-def _is_numeric(fields: list[str]) -> bool:
-    return sum(map(is_number, fields[: tables.MAX_COLUMNS])) >= 2
+def is_numeric(fields: list[str]) -> bool:
+    return sum(map(is_value, fields[: tables.MAX_COLUMNS])) >= 2

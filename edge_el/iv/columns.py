@@ -5,6 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from edge_el.errors import DataError
 from edge_el.files.tables import column_key
@@ -55,17 +59,20 @@ def sweep_column(block: Block) -> int | None:
     return next((index for index, key in enumerate(keys) if _SWEEP_NAME.fullmatch(key)), None)
 
 
-def column_name(block: Block, column: int) -> str:
-    return block.headings[column].text if column < len(block.headings) else f"column {column + 1}"
+def headings_of(block: Block, pair: Pair) -> list[Heading]:
+    known = dict(enumerate(block.headings))
+    return [known.get(column) or read_heading(f"column {column + 1}") for column in pair]
 
 
-def unit_factors(block: Block, pair: Pair, hints: FileHints, notes: list[str]) -> list[float]:
-    """What turns the two columns into volts and amperes. Raises DataError."""
-    texts = hints.units or [column_name(block, column) for column in pair]
-    voltage, current = map(read_heading, texts)
+def unit_factors(block: Block, pair: Pair, hints: FileHints, notes: list[str]) -> NDArray[Any]:
+    """(2, 2): the two columns' prefixes and their areas, whose product gives volts and amperes.
+
+    Raises DataError.
+    """
+    voltage, current = map(read_heading, hints.units) if hints.units else headings_of(block, pair)
     if assumed := [name for name, unit in (("V", voltage), ("A", current)) if unit.scale is None]:
         notes.append(f"no unit in the heading: took {' and '.join(assumed)} (see --units)")
-    return [voltage.scale or 1, (current.scale or 1) * _area(current, hints, notes)]
+    return np.array([(voltage.scale or 1, current.scale or 1), (1, _area(current, hints, notes))])
 
 
 def _area(current: Heading, hints: FileHints, notes: list[str]) -> float:

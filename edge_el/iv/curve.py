@@ -64,7 +64,10 @@ def tidy_curve(voltage: ArrayLike, current: ArrayLike, notes: Sequence[str] = ()
 
 
 def diode_terms(current: Values, isc: float) -> Values:
-    """Near open circuit a diode's voltage is linear in these: 1, I and ln(1 - I / Isc)."""
+    """Near open circuit a diode's voltage is linear in these: 1, I / Isc and ln(1 - I / Isc).
+
+    (n,) currents in A give (n, 3). It is the single-diode model without a shunt, solved for V.
+    """
     share = current / isc
     return np.column_stack([np.ones_like(share), share, np.log1p(-share)])
 
@@ -124,6 +127,7 @@ def _running_median(values: Values) -> Values:
 
 
 def _short_circuit_current(v: Values, i: Values, voc: float) -> float:
+    """In A: a straight line through the points within a tenth of Voc of 0 V, read at 0 V."""
     # Below 0 V a module's bypass diodes soon conduct.
     distance = np.where(v < -0.02 * voc, np.inf, np.abs(v))
     reach = max(0.1 * voc, 2 * distance.min())
@@ -134,6 +138,7 @@ def _short_circuit_current(v: Values, i: Values, voc: float) -> float:
 
 
 def _open_circuit_voltage(v: Values, i: Values, isc: float) -> float:
+    """In V: `diode_terms` fitted to the points within a tenth of Isc of 0 A, read at 0 A."""
     usable = np.flatnonzero(i < 0.9 * isc)
     usable = usable[np.argsort(np.abs(i[usable]))]
     if len(usable) < 2:

@@ -35,7 +35,10 @@ class DiodeFit:
 
 
 def fit_single_diode(curve: Curve) -> DiodeFit:
-    """Minimise the error in current, leaving out reverse breakdown and strong forward bias."""
+    """Least squares on the current, leaving out reverse breakdown and strong forward bias.
+
+    The fit runs in units of Isc and Voc, so that cells and strings share one set of bounds.
+    """
     v, i = curve.voltage / curve.voc, curve.current / curve.isc
     inside = np.flatnonzero((v > -0.4) & (i > -1) & ((v >= 0) | (i < 1.05)))
     inside = inside[:: len(inside) // _MAX_POINTS + 1]
@@ -53,6 +56,10 @@ def fit_single_diode(curve: Curve) -> DiodeFit:
 
 
 def _current(parameters: Values, v: Values) -> Values:
+    """(5,) parameters, ordered as `_LOWEST`, and (n,) voltages to (n,) currents, in their units.
+
+    This is the model solved for I with Lambert's W function (Jain and Kapoor, 2004).
+    """
     photocurrent, knee, a, rs, shunt = parameters
     source = photocurrent + math.exp(-knee / a)
     if rs < 1e-12:
@@ -111,7 +118,7 @@ def _refined(parameters: Values, v: Values, i: Values) -> Values:
 
 
 def _jacobian(parameters: Values, v: Values, i: Values) -> Values:
-    """By implicit differentiation, at the model's own current."""
+    """(n, 5): dI by each parameter, by implicit differentiation at the model's currents `i`."""
     _, knee, a, rs, shunt = parameters
     junction = v + i * rs
     diode, saturation = np.exp(np.minimum((junction - knee) / a, 50)), math.exp(-knee / a)

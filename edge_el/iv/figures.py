@@ -24,7 +24,10 @@ class Slope(NamedTuple):
 
 
 def maximum_power(curve: Curve) -> tuple[float, float]:
-    """Pmp and Vmp, between the measured points."""
+    """Pmp in W and Vmp in V, between the measured points.
+
+    A polynomial of degree 4 is fitted to the powers within 7 % of the highest.
+    """
     v, i = curve.voltage, curve.current
     power = v * i.clip(0)
     peak = int(power.argmax())
@@ -108,6 +111,7 @@ def _between_sparse_points(curve: Curve, peak_voltage: float) -> tuple[Values, V
 
 
 def _voltage_noise(v: Values, i: Values, isc: float) -> float:
+    """The standard deviation, in V, of (n,) voltages about a diode's curve through them."""
     if len(v) < 7:  # too few to tell noise from curvature
         return 0
     terms = np.column_stack([diode_terms(i, isc), (i / isc) ** 2])

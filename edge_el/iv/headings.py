@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Quantity = Literal["voltage", "current"]
 QUANTITIES: tuple[Quantity, Quantity] = ("voltage", "current")
 
 _NAMES: dict[Quantity, re.Pattern[str]] = {
-    "voltage": re.compile(r"[vu](meas|corr|raw|cell|dut|pv|mod|out|set|[dm])?|volt.*|bias|"
+    "voltage": re.compile(r"[vu](meas|corr|raw|cell|dut|pv|mod|out|set|opc|stc|[dm])?|volt.*|bias|"
                           r".*spannung|tensi[oa].*|potential"),
-    "current": re.compile(r"[ij](meas|corr|raw|cell|dut|pv|mod|out|set|[dm])?|cur(r.*)?|"
+    "current": re.compile(r"[ij](meas|corr|raw|cell|dut|pv|mod|out|set|opc|stc|[dm])?|cur(r.*)?|"
                           r"amp(s|ere.*)?|.*strom.*|courant|corr(i)?ente|intensi(dad|te)"),
 }  # fmt: skip
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9}
@@ -44,6 +44,13 @@ class Heading:
     per_cm2: float | None  # the area that a current density is given for
     per_unknown: bool  # a current over something that is no known area
     measured: bool
+
+    def with_unit(self, unit: str) -> Heading:
+        """For a column whose values carry this unit themselves, or none."""
+        if not unit:
+            return self
+        own = read_heading(f"{self.text} ({unit})")
+        return replace(own, text=self.text or unit, per_cm2=own.per_cm2 or self.per_cm2)
 
 
 def is_figure_name(text: str) -> bool:

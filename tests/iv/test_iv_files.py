@@ -25,6 +25,14 @@ def rows(form, volts=1, amps=1, comma=False):
     return text.replace(".", ",") if comma else text
 
 
+def row(label, values, separator=",", unit=""):
+    return separator.join([*label.split("|"), *(f"{value:.6f}{unit}" for value in values)]) + "\n"
+
+
+def ranged(value, unit):
+    return f"{1e3 * value:.3f} m{unit}" if abs(value) < 0.5 else f"{value:.6f}{unit}"
+
+
 CLEAN = "voltage_V,current_A\n" + rows("{v:.6f},{i:.6f}")
 
 
@@ -71,6 +79,17 @@ FILES = {
     + rows("{v:.6f},{i:.6f}"),
     "two units": "V,I (A),I (mA),J (mA/cm2)\n" + rows("{v:.6f},{i:.6f},{i:.6f}e3,{p:.3f}"),
     "shuffled": "V,I\n" + "\n".join(np.random.default_rng(0).permutation(CLEAN.split()[1:])),
+    "values with units": "Voltage,Current\n" + rows("{v:.6f} V,{i:.6f} A"),
+    "units and no header": rows("{i:.2f} mA;{v:.6f} V;{p:.2f} W", amps=1e3, comma=True),
+    "units and blanks": "Time U I\n" + rows("1 s {v:.3f} mV {i:.6f} A", 1e3),
+    "units that change": "U (V),I (mA)\n"
+    + "".join(f"{ranged(v, 'V')},{ranged(i, 'A')}\n" for v, i in zip(VOLTS, AMPS, strict=True)),
+    "a grade is no unit": "V I(mA) Grade\n" + rows("{v:.6f} {i:.3f} A", amps=1e3),
+    "rows": "Cell 7 of 12\n" * 5 + row("VOpc", VOLTS) + row("IOpc", AMPS) + row("P", VOLTS * AMPS),
+    "rows with units": row("String A|17|Strom|mA", 1e3 * AMPS, ";").replace(".", ",")
+    + row("String A|17|Spannung|V", VOLTS, ";").replace(".", ","),
+    "rows without labels": (row("", VOLTS, " ") + row("", AMPS, " ")),
+    "rows of values with units": row("", AMPS, "\t", " A") + row("", 1e3 * VOLTS, "\t", " mV"),
     "settings above": "25,1000\n1,2\n3,4\n" + CLEAN,
 }
 
@@ -93,6 +112,7 @@ def test_files_as_tracers_write_them(tmp_path, capsys, name, encoding):
 @pytest.mark.parametrize(
     ("text", "options"),
     [
+        (row("t", VOLTS + 1) + row("b", AMPS) + row("a", VOLTS), "--columns a b"),
         (rows("1,{i:.3f},{v:.3f}", 1e3, 1e3), "--columns 3 2 --units mV mA"),
         ("n,Ch2 (mA),Ch1\n" + rows("1,{i:.3f},{v:.6f}", amps=1e3), "--columns ch1 ch2"),
         ("V,J (mA/cm²)\n" + rows("{v:.6f},{i:.6f}", amps=4), "--area-cm2 250"),
@@ -113,7 +133,10 @@ def test_options_say_what_the_file_does_not(tmp_path, capsys, text, options):
     [
         ("", "is empty"),
         ("V,I\n", "no rows"),
-        ("V,I\n" + rows("{v:.6f} V,{i:.6f} A"), "units belong in the heading"),
+        ("V,I\n" + rows("{v:.6f} V,{i:.6f} A") + "0.7,-9 A", "line 122: '0.7' has no unit"),
+        ("V,I\n" + rows("{v:.6f} V,{i:.6f} A") + "0.7 A,-9 A", "no unit of voltage"),
+        ("V,I\n" + rows("{v:.6f} V,{i:.6f} mA/cm2"), "give the area"),
+        (row("V", VOLTS) + row("I", AMPS).replace(f"{AMPS[60]:.6f}", "?"), "2, value 61: '?'"),
         ("V,I\n0,1\n1,0\n", "too few"),
         (rows("1,{v:.6f},{i:.6f}"), "--columns"),
         ("V,J (mA/cm2)\n" + rows("{v:.6f},{i:.6f}"), "--area-cm2"),
