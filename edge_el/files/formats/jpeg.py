@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 
 from edge_el.errors import FrameError
 from edge_el.files.formats import exif
+from edge_el.files.formats.dji import dji_counts
 from edge_el.files.formats.flir import flir_kelvin
 from edge_el.files.formats.opencv import decode
 from edge_el.files.picture_limits import DAMAGED, SEVERAL, TRUNCATED, check_size, is_preview
 
 _START, _END = b"\xff\xd8", b"\xff\xd9"
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd9-\xfe]")  # restart markers belong to a scan's data
-_SCAN, _JFIF, _APP2 = 0xDA, 0xE0, 0xE2
+_SCAN, _JFIF, _APP2, _APP3 = 0xDA, 0xE0, 0xE2, 0xE3
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _PROGRESSIVE = (0xC2, 0xCA)
 _MAX_SEGMENTS = 10_000
@@ -54,6 +55,9 @@ def read_jpeg(data: bytes) -> NDArray[Any]:
         raise FrameError(f"a JPEG of {bits} bits cannot be read; save it as PNG or TIFF")
     if not _has_every_scan(header, scans):
         raise FrameError(TRUNCATED)
+    raw = b"".join(segment.body for segment in segments if segment.marker == _APP3)
+    if (counts := dji_counts(_exif(segments), raw, width, height)) is not None:
+        return exif.upright(counts, _orientation(segments))
     if _has_further_picture(data, segments, width):
         raise FrameError(SEVERAL)
     picture = _picture(data, segments, width * height)
@@ -162,7 +166,11 @@ def _strictly_decoded(stream: bytearray) -> NDArray[Any] | None:
     return np.asarray(picture).squeeze()
 
 
-def _orientation(segments: list[_Segment]) -> int:
+def _exif(segments: list[_Segment]) -> bytes:
     body = next((one.body for one in segments if one.body.startswith(exif.START)), b"")
-    tag = exif.exif_tags(body[len(exif.START) :]).get(exif.ORIENTATION)
+    return body[len(exif.START) :]
+
+
+def _orientation(segments: list[_Segment]) -> int:
+    tag = exif.exif_tags(_exif(segments)).get(exif.ORIENTATION)
     return tag.value if tag else 1
