@@ -38,7 +38,7 @@ _LINES = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     both = ("VOLTAGE", "CURRENT")
-    add("files", nargs="+", metavar="FILE", help="a tracer's text file of one or more curves")
+    add("files", nargs="+", metavar="FILE", help="a text file or .xlsx workbook of curves")
     add("--json", action="store_true", help="print one JSON object for each curve")
     add("--plot", type=Path, metavar="DIR", help="draw each curve into this folder")
     add("--columns", nargs=2, metavar=both, help="their headings, or their numbers from 1")

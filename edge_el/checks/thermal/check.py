@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
-from edge_el.checks.thermal.finder import straightened
+from edge_el.checks.thermal.context import are_warmer, in_context
 from edge_el.checks.thermal.fitness import module_fault, picture_fault
 from edge_el.checks.thermal.framing import modules_in_scene
-from edge_el.checks.thermal.model import ThermalModel
-from edge_el.checks.thermal.rows import Corners
-from edge_el.checks.thermal.temperatures import hot_spot, kelvin_per_count, warm_rim
+from edge_el.checks.thermal.model import ThermalModel, likeliest
+from edge_el.checks.thermal.outlines import Corners, Image, size_of, straightened
+from edge_el.checks.thermal.temperatures import hot_spot, kelvin_per_count, without_warm_rim
 from edge_el.config.thermal import ThermalConfig
 from edge_el.errors import FrameError
 from edge_el.frame import Frame
 from edge_el.result import Thermal
+
+MIN_WIDTH = 8  # pixels; a stated limit: a little over one for each of a module's six cells
 
 
 def thermal_findings(
@@ -27,49 +32,59 @@ def thermal_findings(
         raise FrameError(fault)
     scale = config.kelvin_per_count or kelvin_per_count(frame)
     scene = modules_in_scene(frame.pixels, config.framing)
+    pixels = frame.pixels.astype(np.float32)
     if scene is None or not scene.modules:
         if fault := module_fault(frame.pixels):
             raise FrameError(fault)
         if scene is None:
-            return [_finding(frame, None, model, scale)]
+            return [_with_hot_spot(model.classify(pixels), pixels, np.eye(3), scale)]
         raise FrameError(
-            "no module was found; each must be wholly in view, 12 pixels wide or more, and stand "
-            "out from the ground. If one module fills the picture, use --framing crop "
-            "(thermal.framing: crop)"
+            "no module was found; each must be wholly in view, and show its outline. "
+            "If one module fills the picture, use --framing crop (thermal.framing: crop)"
         )
-    frame = replace(frame, pixels=frame.pixels.astype(np.float32))
-    findings: list[Thermal | FrameError] = []
-    for corners in scene.modules:
-        try:
-            findings.append(_finding(frame, corners, model, scale))
-        except FrameError as error:  # the other modules still get their classes
-            findings.append(FrameError(f"the module around {_place(corners)}: {error}"))
-    return findings + [
-        FrameError(
-            f"the warm area around {_place(corners)} may hold a module that could not be told "
-            "apart; move closer, or crop the frame"
+    if (width := np.median([size_of(corners).min() for corners in scene.modules])) < MIN_WIDTH:
+        raise FrameError(
+            f"the modules are {width:.1f} pixels wide, and {MIN_WIDTH} are needed; move closer"
         )
-        for corners in scene.unclear
+    return [
+        *_of_modules(pixels, scene.modules, model, scale),
+        *(
+            FrameError(
+                f"the area around {_place(corners)} may hold modules that could not be told "
+                "apart; move closer, or crop the frame"
+            )
+            for corners in scene.unclear
+        ),
     ]
 
 
-def _finding(
-    frame: Frame, corners: Corners | None, model: ThermalModel, kelvin_a_count: float | None
-) -> Thermal:
-    if corners is None:
-        module, to_frame = frame.pixels.astype(np.float32), np.eye(3)
-        found = model.classify(module)
-    else:
-        module, to_frame = straightened(frame.pixels, corners)
+def _of_modules(
+    pixels: Image, modules: list[Corners], model: ThermalModel, scale: float | None
+) -> Iterator[Thermal | FrameError]:
+    views = [straightened(pixels, corners) for corners in modules]
+    crops = [without_warm_rim(crop) for crop, _ in views]
+    warmer = are_warmer(modules, crops, scale)
+    for corners, crop, (_, to_frame), is_warmer in zip(modules, crops, views, warmer, strict=True):
         # Interpolation would hide clipping, so this looks at the frame's own pixels.
         left, top, width, height = cv2.boundingRect(corners.clip(0))
-        if fault := module_fault(frame.pixels[top : top + height, left : left + width]):
-            raise FrameError(fault)
-        outline = tuple((x, y) for x, y in corners.tolist())
-        found = replace(model.classify(module), corners=outline)
+        try:
+            if fault := module_fault(pixels[top : top + height, left : left + width]):
+                raise FrameError(fault)
+            seen = model.probabilities(crop)
+        except FrameError as error:  # the other modules still get their classes
+            yield FrameError(f"the module around {_place(corners)}: {error}")
+        else:
+            found = likeliest(in_context(seen, crop, is_warmer, scale))
+            found = replace(found, corners=tuple((x, y) for x, y in corners.tolist()))
+            yield _with_hot_spot(found, crop, to_frame, scale)
+
+
+def _with_hot_spot(
+    found: Thermal, module: Image, to_frame: NDArray[Any], kelvin_a_count: float | None
+) -> Thermal:
     if kelvin_a_count is None:
         return found
-    rise, place = hot_spot(module, 0 if corners is None else warm_rim(module))
+    rise, place = hot_spot(module)
     x, y = (cv2.perspectiveTransform(np.array([[place]]), to_frame)[0, 0] + 0.5).tolist()
     return replace(found, delta_t_k=rise * kelvin_a_count, hot_spot=(x, y))
 

@@ -62,7 +62,10 @@ def module_fault(pixels: NDArray[Any]) -> str | None:
 
 
 def _neighbour_correlation(pixels: NDArray[Any]) -> float:
-    """Along the worse axis, because a sensor's pattern noise runs in columns or rows."""
+    """Between neighbouring pixels at the model's size: 1 - mean(step²) / (2 variance).
+
+    It is about 0 for noise. The worse axis counts, because a sensor's pattern runs in lines.
+    """
     height, width = pixels.shape
     most = (WIDTH, HEIGHT) if height >= width else (HEIGHT, WIDTH)
     image = pixels.astype(np.float32)

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el.checks.thermal.finder import Found, find_modules
+from edge_el.checks.thermal.outlines import is_half_cell, size_of
+from edge_el.checks.thermal.rows import FEWEST_IN_ROWS, in_rows
 
 _WORKING_SIDE = 320  # pixels
 _MIN_MODULE_WIDTH = 10  # pixels; a smaller warm rectangle is a cell
@@ -16,8 +18,9 @@ _MIN_SEPARATION = 0.85  # the share of the variance that lies between warm and c
 _MIN_FILL = 0.85  # of the rectangle around a warm area
 _MAX_WARM_SHARE = 0.6
 _MIN_LONE_SHARE = 0.06  # of the picture; three cells of a module cover less
+_SCENE_SIDE = 240  # pixels; in a smaller picture, a row of rectangles may be warm cells
 _SENSOR_SHAPES = (1.2, 1.4)  # 5:4 and 4:3; modules are longer
-_SENSOR_WIDTHS = (80, 160, 256, 320, 336, 384, 400, 464, 480, 640, 1024, 1280)
+_SENSOR_WIDTHS = (80, 160, 256)  # the small ones; above them, any width is taken for a sensor's
 
 
 def modules_in_scene(pixels: NDArray[Any], framing: str) -> Found | None:
@@ -31,14 +34,26 @@ def modules_in_scene(pixels: NDArray[Any], framing: str) -> Found | None:
         areas = [cv2.contourArea(corners) / pixels.size for corners in found.modules]
         if max(areas, default=0) > _MAX_WARM_SHARE:  # a crop with a margin
             return None
+        sizes = [size_of(corners) for corners in found.modules]
+        if sizes and not is_sensor_shaped and _are_half_cells(sizes, pixels.shape):
+            return None
+        if min(height, width) >= _SCENE_SIDE and len(in_rows(found.modules)) >= FEWEST_IN_ROWS:
+            return found
         # In a crop, hot cells are small warm rectangles too.
         if sum(areas) > _MIN_LONE_SHARE and (is_sensor_shaped or not _has_cool_rim(pixels)):
             return found
-        is_whole_frame = is_sensor_shaped and (width in _SENSOR_WIDTHS or bool(areas))
+        is_whole_frame = is_sensor_shaped and (width in _SENSOR_WIDTHS or width > 256 or any(areas))
         if not is_whole_frame or _has_cool_rim(pixels):
             return None
-    # A roof in the sun can be warmer than its modules.
-    return found if found.modules else find_modules(-pixels.astype(np.float32))
+    return found
+
+
+def _are_half_cells(sizes: list[NDArray[Any]], shape: tuple[int, ...]) -> bool:
+    """Those of a module that fills the picture lie across it, and cover it."""
+    size, whole = np.median(sizes, axis=0), np.array(shape[::-1])
+    lie_across = size.argmax() == whole.argmin()
+    cover_it = len(sizes) * size.prod() > 0.75 * whole.prod()
+    return bool(lie_across and cover_it and is_half_cell(size, whole))
 
 
 def _has_cool_rim(pixels: NDArray[Any]) -> bool:

@@ -45,21 +45,23 @@ class ThermalModel:
         self.settings = self.bundle.settings_as(ThermalSettings)
         self.engine = open_engine(self.bundle)
         # Weights that do not fit their manifest are refused now, not at the first part.
-        self._probabilities(np.eye(HEIGHT, WIDTH, dtype=np.float32)[None])
+        self._answer(np.eye(HEIGHT, WIDTH, dtype=np.float32)[None])
 
     def classify(self, pixels: NDArray[Any]) -> Thermal:
         """`pixels` is one module in grey, warmer being higher, at any size, gain and offset.
 
         Ask `thermal_fault` first whether the picture shows anything.
         """
+        return likeliest(self.probabilities(pixels))
+
+    def probabilities(self, pixels: NDArray[Any]) -> dict[str, float]:
+        """Of each class, for what `classify` takes."""
         images = upright_images(pixels)
         if not images.std() > 0:
             raise FrameError(FLAT)
-        probabilities = self._probabilities(images)
-        best = int(probabilities.argmax())
-        return Thermal(self.settings.labels[best], min(float(probabilities[best]), 1.0))
+        return dict(zip(self.settings.labels, self._answer(images).tolist(), strict=True))
 
-    def _probabilities(self, images: Images) -> NDArray[np.float32]:
+    def _answer(self, images: Images) -> NDArray[np.float32]:
         views = mirror_images(images) if self.settings.mirrored else images
         features = FEATURES[self.settings.features](views)
         try:
@@ -70,3 +72,8 @@ class ThermalModel:
         if not (fits and answer.min() > -1e-3 and np.abs(answer.sum(axis=1) - 1).max() < 1e-2):
             raise self.bundle.error("its answer is not one probability for each of its labels")
         return np.asarray(answer.mean(axis=0))
+
+
+def likeliest(probabilities: dict[str, float]) -> Thermal:
+    label = max(probabilities, key=probabilities.__getitem__)
+    return Thermal(label, min(probabilities[label], 1.0))

@@ -126,6 +126,7 @@ def _bands(octaves: int, per_octave: int) -> list[_Band]:
 
 
 def _morlet(length: int, band: _Band) -> NDArray[np.float32]:
+    """(length,): a Morlet wavelet's spectrum, a bell less what gives it a mean of 0."""
     wave, offset = _bell(length, band.centre, band.width), _bell(length, 0, band.width)
     return _unit_gain(wave - offset * wave[0] / offset[0])
 
@@ -149,6 +150,7 @@ def _folded(spectrum: NDArray[Any], length: int) -> NDArray[Any]:
 
 
 def _morlet_2d(height: int, width: int, octave: int, turn: int, angles: int) -> NDArray[np.float32]:
+    """(height, width): the spectrum of Bruna and Mallat's wavelet, at one scale and angle."""
     angle = math.pi * turn / angles
     down, across = np.fft.fftfreq(height)[:, None] * height, np.fft.fftfreq(width) * width
     along = across * math.cos(angle) + down * math.sin(angle)

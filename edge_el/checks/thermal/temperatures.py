@@ -26,22 +26,28 @@ def kelvin_per_count(frame: Frame) -> float | None:
     return 1.0 if is_degrees and not is_scaled_to_1 else None
 
 
-def warm_rim(module: NDArray[np.float32]) -> int:
-    """How many pixels from its edge a warmer ground shines into a module; 0 on cooler ground."""
-    rim = np.concatenate([module[0], module[-1], module[:, 0], module[:, -1]])
-    return max(min(module.shape) // 12, 2) if np.percentile(rim, 25) > np.median(module) else 0
+def without_warm_rim(module: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Warm ground, or a warm neighbour, blurs into a module's outermost pixels.
 
-
-def hot_spot(module: NDArray[np.float32], rim: int = 0) -> tuple[float, tuple[float, float]]:
-    """The hottest area's rise over the median, and its centre as (x, y) indices.
-
-    An area is 2x2 pixels or more, so that a faulty pixel of the sensor is none.
+    A side that grows warmer outwards is cut down to the values just inside it.
     """
-    inner = module[rim : -rim or None, rim : -rim or None]
-    rise = inner - np.median(inner)
+    module, rim = module.copy(), max(min(module.shape) // 12, 2)
+    for side in (np.rot90(module, turn) for turn in range(4)):
+        if len(side) > 2 * rim and np.median(side[0] - side[rim]) > 0:
+            np.minimum(side[:rim], side[rim], out=side[:rim])
+    return module
+
+
+def hot_spot(module: NDArray[np.float32]) -> tuple[float, tuple[float, float]]:
+    """The hottest area's rise over the median, in the module's values, and its (x, y) indices.
+
+    `module` is (height, width). An area is 2x2 pixels or more and counts by its coolest, so that
+    a faulty pixel of the sensor is none. Its place is the centre of all within 20 % of that rise.
+    """
+    rise = module - np.median(module)
     areas = np.minimum.reduce([rise[:-1, :-1], rise[:-1, 1:], rise[1:, :-1], rise[1:, 1:]])
     peak = float(areas.max())
     near_peak = (areas >= peak - 0.2 * abs(peak)).astype(np.uint8)
     _, labels, _, centres = cv2.connectedComponentsWithStats(near_peak)
     x, y = centres[labels.ravel()[areas.argmax()]].tolist()
-    return max(peak, 0.0), (rim + x + 0.5, rim + y + 0.5)
+    return max(peak, 0.0), (x + 0.5, y + 0.5)

@@ -1,4 +1,4 @@
-"""Whole thermal frames, and temperatures. The scenes and the FLIR file are simulated."""
+"""Whole thermal frames, and temperatures. The scenes and the FLIR and DJI files are simulated."""
 
 import json
 import struct
@@ -7,7 +7,8 @@ import sys
 import cv2
 import numpy as np
 import pytest
-from edge_el_tools.evaluation.thermal.scenes import scene, table
+from edge_el_tools.evaluation.thermal.scenes import Plant, draw_apart, draw_plant
+from real_data import data_path
 from thermal_images import real_crops, simulated_crop
 
 from edge_el import Inspector, read_frame
@@ -37,10 +38,19 @@ def celsius(rise, ground=20):
     return (cv2.GaussianBlur(frame, (0, 0), 1) + noise).astype(np.float32)
 
 
-@pytest.mark.parametrize("seed", range(4))
+def plant(seed=0, warmer=0, **settings):
+    crops = [simulated_crop("No-Anomaly")[4:-4, 4:-4]] * 24
+    return draw_plant(Plant(**settings), crops, np.random.default_rng(seed), warmer)
+
+
+def centres(modules):
+    return np.mean(modules, axis=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_each_turned_module_is_found_and_classed(seed):
-    frame = scene([simulated_crop(label) for label in LABELS], 60, np.random.default_rng(seed))
-    assert classes(frame) == LABELS
+    crops = [simulated_crop(label) for label in LABELS]
+    assert classes(draw_apart(crops, -10, np.random.default_rng(seed)).celsius) == LABELS
 
 
 @pytest.mark.parametrize(("rows", "cols"), [(1, 2), (1, 3), (2, 2), (2, 5)])
@@ -53,21 +63,91 @@ def test_modules_side_by_side_come_apart_in_reading_order(rows, cols):
     assert classes(frame) == labels.ravel().tolist()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_tilted_table_is_read_row_by_row_and_a_hidden_outline_is_filled_in(seed):
-    frame, centres = table([simulated_crop("No-Anomaly")] * 16, 60, np.random.default_rng(seed))
-    cv2.line(frame, *np.int32(centres[3:5]).tolist(), 200, 12)  # hot across a joint
-    found = [np.mean(one, axis=0) for one in modules_in_scene(frame, "scene").modules]
-    assert np.abs(np.subtract(found, centres)).max() < 6
+PLANTS = {
+    "cold ground": {},
+    "warm ground": {"ground_k": 6},
+    "warm ground and no rim": {"ground_k": 6, "has_rim": False, "shadow": 0},
+    "rough ground as warm as the modules": {"ground_k": 0, "texture_k": 2},
+    "small racks of a module's shape": {"module": (10, 21), "rack": (1, 5), "racks": (3, 3)},
+    "shadows of a module's shape": {"rack": (1, 1), "racks": (2, 3), "shadow": 1},
+    "rows beyond the frame, in perspective": {"rack": (2, 24), "keystone": 0.1},
+}
 
 
-def test_an_empty_place_in_a_table_is_no_module():
-    crops = [simulated_crop("No-Anomaly")] * 16
-    frame, centres = table(crops, 60, np.random.default_rng(0))
-    cv2.fillConvexPoly(frame, np.int32(modules_in_scene(frame, "scene").modules[3]), 90)
+@pytest.mark.parametrize("name", PLANTS)
+def test_every_whole_module_is_found_row_by_row(name):
+    scene = plant(**PLANTS[name])
+    room = np.minimum(scene.corners, (400, 320) - scene.corners).min(axis=(1, 2))
+    found = modules_in_scene(scene.celsius, "auto")
+    misses = np.linalg.norm(centres(found.modules)[:, None] - centres(scene.corners), axis=2)
+    assert not found.unclear
+    assert misses.min(axis=1).max() < 2
+    assert misses.min(axis=0)[room > 1].max() < 2
+    assert "racks" in PLANTS[name] or (np.diff(misses.argmin(axis=1)) > 0).all()
+
+
+def test_a_hidden_outline_is_filled_in_and_an_empty_place_is_not():
+    frame, corners, _ = plant()
+    cv2.line(frame, *np.int32(centres(corners)[3:5]).tolist(), 52, 12)  # hot across a joint
+    cv2.fillConvexPoly(frame, np.int32(corners[14]), 35)
     found = modules_in_scene(frame, "scene")
     assert not found.unclear
-    assert np.abs(np.mean(found.modules, axis=1) - np.delete(centres, 3, axis=0)).max() < 6
+    assert np.abs(centres(found.modules) - np.delete(centres(corners), 14, axis=0)).max() < 3
+
+
+def test_a_rack_whose_modules_are_too_small_is_no_module(inspector):
+    (result,) = inspector.inspect(plant(module=(6, 12), rack=(2, 7), racks=(2, 2)).celsius)
+    assert result.verdict == "error"
+    assert "move closer" in result.reasons[0]
+
+
+def test_a_rack_without_joints_is_an_error_beside_the_others(inspector):
+    frame, corners, _ = plant(rack=(2, 24), tilt_degrees=0)
+    frame[int(corners[48, 0, 1]) : int(corners[-1, 2, 1])] = 45
+    assert inspector.inspect(frame)[-1].verdict == "error"
+
+
+@pytest.mark.parametrize("offline", [[], [7], range(12, 24)])
+def test_offline_modules_are_those_that_are_warmer_than_their_neighbours(offline):
+    is_offline = np.isin(range(24), offline)
+    expected = np.where(is_offline, "Offline-Module", "No-Anomaly").tolist()
+    assert classes(plant(warmer=4 * is_offline).celsius) == expected
+
+
+def test_in_grey_levels_no_module_is_offline_among_its_equals():
+    grey = cv2.normalize(plant().celsius, None, 0, 255, cv2.NORM_MINMAX).astype(np.uint8)
+    found = classes(grey)
+    assert len(found) == 24
+    assert "Offline-Module" not in found
+
+
+def test_half_cells_are_no_modules_and_a_hot_one_never_passes():
+    module = np.full((240, 120), 45, np.float32)
+    module[::10] -= 1
+    module[:, ::20] -= 1
+    module[30:40, 20:40] += 9
+    frame = np.pad(module, ((40, 40), (140, 140)), constant_values=25)
+    frame = cv2.GaussianBlur(frame, (0, 0), 0.8) + np.random.default_rng(0).normal(
+        0, 0.05, (320, 400)
+    )
+    (label,) = classes(frame)
+    assert label not in (None, "No-Anomaly")
+    assert modules_in_scene(frame[40:-40, 140:-140], "auto") is None
+
+
+@pytest.mark.parametrize(
+    ("name", "modules", "faulty"),
+    [
+        ("warm_ground_a.tif", 32, 1),
+        ("rack_as_module_a.tif", 125, 0),
+        ("sound_called_offline_a.tif", 32, 0),
+        ("dji_rjpeg_a.jpg", 1, 1),
+    ],
+)
+def test_frames_from_another_simulator(name, modules, faulty):
+    found = classes(read_frame(data_path(f"cases/thermal_{name}")))
+    assert None not in found
+    assert (len(found), found.count("No-Anomaly")) == (modules, modules - faulty)
 
 
 def test_a_warm_area_that_may_hide_modules_is_an_error_beside_them(inspector):
@@ -80,7 +160,7 @@ def test_a_warm_area_that_may_hide_modules_is_an_error_beside_them(inspector):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_ground_alone_gets_no_class(inspector, seed):
-    (result,) = inspector.inspect(scene([], 0, np.random.default_rng(seed)))
+    (result,) = inspector.inspect(draw_apart([], 0, np.random.default_rng(seed)).celsius)
     assert result.verdict == "error"
     assert "no module was found" in result.reasons[0]
 
@@ -166,3 +246,27 @@ def test_a_flir_jpeg_gives_its_temperatures_with_the_extra(tmp_path, capsys, cap
     monkeypatch.setitem(sys.modules, "flyr", None)
     assert main(["thermal", str(tmp_path)]) == 3
     assert "edge-el[flir]" in caplog.text
+
+
+def dji_jpeg(counts, shown_size):
+    raw = counts.astype("<u2").tobytes()
+    exif = b"Exif\0\0" + struct.pack(">2sHIHHHI4sI", b"MM", 42, 8, 1, 271, 2, 4, b"DJI", 0)
+    bodies = [(0xFFE1, exif), *((0xFFE3, raw[at : at + 65532]) for at in range(0, len(raw), 65532))]
+    segments = b"".join(struct.pack(">2H", mark, len(body) + 2) + body for mark, body in bodies)
+    shown = cv2.resize(cv2.applyColorMap(counts.astype(np.uint8), cv2.COLORMAP_INFERNO), shown_size)
+    picture = cv2.imencode(".jpg", shown)[1].tobytes()
+    return picture[:2] + segments + picture[2:]
+
+
+@pytest.mark.parametrize("shown_size", [(320, 240), (640, 480)])
+def test_a_dji_jpeg_gives_its_counts_which_are_no_centikelvin(tmp_path, capsys, shown_size):
+    (tmp_path / "m.jpg").write_bytes(dji_jpeg(28_000 + 50 * celsius(12), shown_size))
+    for options, rise in (([], None), (["--kelvin-per-count", "0.02"], pytest.approx(12, abs=0.2))):
+        assert main(["thermal", str(tmp_path), "--json", *options]) == 0
+        assert json.loads(capsys.readouterr().out)["delta_t_k"] == rise
+
+
+def test_a_dji_jpeg_that_was_cropped_is_refused_by_name(tmp_path, capsys):
+    (tmp_path / "m.jpg").write_bytes(dji_jpeg(50 * celsius(12), (250, 240)))
+    assert main(["thermal", str(tmp_path)]) == 3
+    assert "DJI radiometric JPEG" in capsys.readouterr().err

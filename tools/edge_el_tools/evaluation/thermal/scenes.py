@@ -1,127 +1,149 @@
-"""The module finder on simulated frames: real crops, turned and tilted, on made-up ground.
-
-python -m edge_el_tools.evaluation.thermal.scenes modules.zip SPLIT
-"""
+"""Simulated thermal frames: module crops in racks, or apart, on made-up ground."""
 
 from __future__ import annotations
 
-import csv
-import io
-import sys
-import zipfile
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el.checks.thermal.check import thermal_findings
-from edge_el.checks.thermal.framing import modules_in_scene
-from edge_el.checks.thermal.model import ThermalModel
-from edge_el.config.thermal import ThermalConfig
-from edge_el.errors import FrameError
-from edge_el.frame import Frame
-from edge_el.result import Thermal
-
-_CROPS = 320
-_CENTRES = [(60, 128), (160, 128), (260, 128)]
-_LEVEL = 150  # of every module's median
-
-Crops = Sequence[NDArray[Any]]
-Scene = tuple[NDArray[np.float32], Any]  # the frame, and each module's x and y
+KELVIN_A_LEVEL = 0.12  # the crops have no scale; this makes a usual hot cell 5 to 10 K warmer
+_MODULE_C = 45.0
+_FINE = 2  # drawn at this many times the camera's resolution
 
 
-def scene(crops: Crops, cooler: float, random: np.random.Generator) -> NDArray[np.float32]:
-    """320x256, with up to three crops on blotchy ground that is `cooler` by so many levels."""
-    frame = _ground((320, 256), cooler, random)
-    box = np.array([(0, 0), (24, 0), (24, 40), (0, 40)], np.float32)
-    for crop, centre in zip(crops, _CENTRES, strict=False):
+class Scene(NamedTuple):
+    celsius: NDArray[np.float32]
+    corners: NDArray[Any]  # (modules, 4, 2), x and y; also of modules beyond the frame
+    crops: list[int]  # which crop each module shows
+
+
+@dataclass(frozen=True)
+class Plant:
+    """Racks as a drone sees them. Temperatures are in K over the modules', lengths in pixels."""
+
+    ground_k: float = -10
+    texture_k: float = 1  # the ground's standard deviation
+    joint_k: float = -4  # a module's metal frame mirrors the cold sky
+    has_rim: bool = True  # whether that frame also shows around the rack
+    shadow: float = 0.5  # its width, in modules; 0 for none
+    module: tuple[int, int] = (24, 40)  # across and down
+    rack: tuple[int, int] = (2, 6)  # rows and columns
+    racks: tuple[int, int] = (2, 1)
+    tilt_degrees: float = 3
+    keystone: float = 0  # how much larger things are at the frame's foot than at its middle
+    size: tuple[int, int] = (400, 320)
+
+
+def draw_plant(
+    plant: Plant, crops: Sequence[NDArray[Any]], random: np.random.Generator, warmer: Any = 0
+) -> Scene:
+    """The modules take the `crops` in turn. `warmer` is in K, for all crops or for each."""
+    module = _FINE * np.array(plant.module)
+    rack = module * plant.rack[::-1]
+    shadow = round(plant.shadow * module[1])
+    pitch = rack + (module * random.uniform(0.7, 1.6, 2)).astype(int) + (0, shadow)
+    extent = pitch * plant.racks[::-1]
+    glass, cover, shade = np.zeros((3, extent[1], extent[0]), np.float32)
+    rises = np.broadcast_to(warmer, len(crops))
+    places, shown = [], []
+    for origin in _grid(plant.racks, pitch):
+        left, top, (across, down) = origin[0], origin[1] + shadow, rack
+        shade[top - shadow : top, left : left + across] = 1
+        cover[top : top + down, left : left + across] = 1
+        block = glass[top : top + down, left : left + across]
+        for x, y in _grid(plant.rack, module):
+            shown.append(len(shown) % len(crops))
+            tile = _tile(crops[shown[-1]], module) + rises[shown[-1]] + random.normal(0, 0.3)
+            block[y : y + module[1], x : x + module[0]] = _framed(tile, plant.joint_k)
+            places.append(np.add(_box(module), (left + x, top + y)))
+        if not plant.has_rim:
+            block[[0, -1]], block[:, [0, -1]] = block[[1, -2]], block[:, [1, -2]]
+    view = _view(plant, (extent - pitch + rack + (0, shadow)) / 2)
+    fine = (_FINE * plant.size[0], _FINE * plant.size[1])
+    glass, cover, shade = (
+        cv2.resize(cv2.warpPerspective(layer, view, fine), plant.size, interpolation=cv2.INTER_AREA)
+        for layer in (glass, cover, shade)
+    )
+    ground = plant.ground_k + plant.texture_k * ground_texture(plant.size, random)
+    in_shade = min(plant.ground_k, 0) - 8 + 0.4 * (ground - plant.ground_k)
+    kelvin = glass + shade * in_shade + (1 - cover - shade) * ground
+    corners = cv2.perspectiveTransform(np.reshape(places, (1, -1, 2)), view).reshape(-1, 4, 2)
+    return Scene(_through_camera(kelvin, random), corners / _FINE, shown)
+
+
+def draw_apart(
+    crops: Sequence[NDArray[Any]], ground_k: float, random: np.random.Generator
+) -> Scene:
+    """320x256, with up to three modules, each of its own size and turned its own way."""
+    size, box = (320, 256), _box((24, 40))
+    kelvin = ground_k + 0.5 * ground_texture(size, random)
+    places = []
+    for crop, x in zip(crops, (60, 160, 260), strict=False):
         turn = cv2.getRotationMatrix2D((0, 0), random.uniform(0, 180), random.uniform(1.2, 1.9))
-        corners = (box - (12, 20) + random.uniform(-1, 1, (4, 2))) @ turn[:, :2].T + centre
-        matrix = cv2.getPerspectiveTransform(box - 0.5, corners.astype(np.float32))
-        frame = _laid_on(frame, _levelled(crop), matrix)
-    return np.asarray(frame + random.normal(0, 0.5, frame.shape), np.float32)
+        places.append((box - (12, 20) + random.uniform(-1, 1, (4, 2))) @ turn[:, :2].T + (x, 128))
+        view = cv2.getPerspectiveTransform(box - 0.5, places[-1].astype(np.float32) - 0.5)
+        tile = _tile(crop, (24, 40))
+        kelvin *= 1 - cv2.warpPerspective(np.ones_like(tile), view, size)
+        kelvin += cv2.warpPerspective(tile, view, size)
+    return Scene(_through_camera(kelvin, random), np.array(places), list(range(len(places))))
 
 
-def table(crops: Crops, cooler: float, random: np.random.Generator) -> Scene:
-    """640x512, with 16 crops in two tilted rows. Their joints are half as cool as the ground."""
-    tiles = [np.pad(_levelled(c), (0, 1), constant_values=_LEVEL - cooler / 2) for c in crops]
-    turn = cv2.getRotationMatrix2D((100, 41), random.uniform(-20, 20), random.uniform(1.5, 2.5))
-    turn[:, 2] += (220, 215)
-    block, matrix = np.block([tiles[:8], tiles[8:]]), np.vstack([turn, (0, 0, 1)])
-    frame = _laid_on(_ground((640, 512), cooler, random), block, matrix)
-    centres = [turn @ (25 * col + 12, 41 * row + 20, 1) for row, col in np.ndindex(2, 8)]
-    return np.asarray(frame + random.normal(0, 0.5, frame.shape), np.float32), centres
+def ground_texture(size: tuple[int, int], random: np.random.Generator) -> NDArray[np.float32]:
+    """(height, width), of deviation about 1: soil, with sharp-edged patches of grass and a track.
+
+    Soil has the same variance in each octave from 2 to 64 pixels, as natural scenes roughly do.
+    """
+
+    def soil() -> NDArray[Any]:
+        grids = (random.normal(0, 1, (size[1] // n + 2, size[0] // n + 2)) for n in octaves)
+        layers = [cv2.resize(grid, size, interpolation=cv2.INTER_CUBIC) for grid in grids]
+        return np.asarray(np.sum(layers, axis=0) / np.sqrt(len(octaves)))
+
+    octaves = (2, 4, 8, 16, 32, 64)
+    ground = soil() - 1.5 * (soil() > 0.8)
+    track = np.zeros_like(ground)
+    left, right = random.integers(size[1], size=2).tolist()
+    cv2.line(track, (0, left), (size[0], right), (1.5,), 6)
+    return np.asarray(ground + track, np.float32)
 
 
-def _apart(crops: Crops, cooler: float, random: np.random.Generator) -> Scene:
-    return scene(crops, cooler, random), _CENTRES
+def _grid(counts: tuple[int, int], pitch: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    return (pitch * (col, row) for row, col in np.ndindex(counts))
 
 
-def _ground(size: tuple[int, int], cooler: float, random: np.random.Generator) -> NDArray[Any]:
-    blotches = cv2.resize(random.normal(0, 4, (12, 15)), size, interpolation=cv2.INTER_CUBIC)
-    return (_LEVEL - cooler + blotches).astype(np.float32)
+def _box(size: Any) -> NDArray[np.float32]:
+    return np.asarray(np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * size, np.float32)
 
 
-def _levelled(crop: NDArray[Any]) -> NDArray[np.float32]:
-    return np.asarray(crop - np.median(crop) + _LEVEL, np.float32)
+def _tile(crop: NDArray[Any], size: Any) -> NDArray[np.float32]:
+    kelvin = KELVIN_A_LEVEL * (crop - np.median(crop)).astype(np.float32)
+    turned = kelvin.T if size[0] > size[1] else kelvin
+    return np.asarray(cv2.resize(turned, tuple(map(int, size))), np.float32)
 
 
-def _laid_on(frame: NDArray[Any], picture: NDArray[Any], matrix: NDArray[Any]) -> NDArray[Any]:
-    cover = cv2.warpPerspective(np.ones_like(picture), matrix, frame.shape[::-1])
-    return np.asarray(frame * (1 - cover) + cv2.warpPerspective(picture, matrix, frame.shape[::-1]))
+def _framed(tile: NDArray[Any], joint_k: float) -> NDArray[Any]:
+    framed = tile + joint_k
+    framed[1:-1, 1:-1] = tile[1:-1, 1:-1]
+    return framed
 
 
-# How the modules lie: what draws a frame, the modules in each, and the number of frames.
-_ARRANGEMENTS = {"apart": (_apart, 3, 40), "in a table": (table, 16, 20)}
+def _view(plant: Plant, middle: NDArray[Any]) -> NDArray[Any]:
+    """From the drawn plant to the fine frame."""
+    half = _FINE * np.array(plant.size) / 2
+    turn = np.vstack([cv2.getRotationMatrix2D((0, 0), plant.tilt_degrees, 1), (0, 0, 1)])
+    lean = np.array([(1, 0, 0), (0, 1, 0), (0, -plant.keystone / half[1], 1)])
+    there, back = np.eye(3), np.eye(3)
+    there[:2, 2], back[:2, 2] = -middle, half
+    return np.asarray(back @ lean @ turn @ there)
 
 
-def measure(crops: Crops, labels: Sequence[str], arrangement: str, cooler: float) -> Counter[str]:
-    model, random = ThermalModel(), np.random.default_rng(0)
-    draw, each, frames = _ARRANGEMENTS[arrangement]
-    counts: Counter[str] = Counter()
-    for first in range(0, each * frames, each):
-        shown = crops[first : first + each]
-        pixels, centres = draw(shown, cooler, random)
-        try:
-            findings = thermal_findings(Frame(pixels), model, ThermalConfig())
-        except FrameError as error:
-            findings = [error]
-        found = [one for one in findings if isinstance(one, Thermal)]
-        placed = [
-            (one.label, model.classify(crop).label, label)
-            for crop, label, centre in zip(shown, labels[first:], centres, strict=False)
-            for one in found
-            if one.corners and np.hypot(*(np.mean(one.corners, axis=0) - centre)) < 8
-        ]
-        has_error = len(found) < len(findings)
-        counts["modules"] += each
-        counts["found"] += len(placed)
-        counts["right"] += sum(in_frame == label for in_frame, _, label in placed)
-        counts["right as a crop"] += sum(as_crop == label for _, as_crop, label in placed)
-        counts["outlines in a wrong place"] += len(found) - len(placed)
-        counts["frames with an error"] += has_error
-        counts["frames with a module missed and no error"] += len(found) < each and not has_error
-        counts["frames with none missed and an error"] += len(found) >= each and has_error
-    return counts
-
-
-def _read(path: str, split: str) -> tuple[list[NDArray[Any]], list[str]]:
-    with zipfile.ZipFile(path) as archive:
-        table = csv.DictReader(io.StringIO(archive.read("labels.csv").decode()))
-        rows = [row for row in table if row["split"] == split]
-        rows = [rows[i] for i in np.random.default_rng(0).permutation(len(rows))[:_CROPS]]
-        files = [np.frombuffer(archive.read(row["image"]), np.uint8) for row in rows]
-    images = [np.asarray(cv2.imdecode(file, cv2.IMREAD_GRAYSCALE)) for file in files]
-    return images, [row["label"] for row in rows]
-
-
-if __name__ == "__main__":
-    images, names = _read(*sys.argv[1:3])
-    for lying, levels in (("apart", 60), ("apart", 30), ("in a table", 60)):
-        print(f"{lying}, on ground {levels} cooler:", dict(measure(images, names, lying, levels)))
-    for size in ((96, 160), (160, 120)):
-        scenes = sum(modules_in_scene(cv2.resize(i, size), "auto") is not None for i in images)
-        print(f"crops at {size} taken for scenes: {scenes} of {len(images)}")
+def _through_camera(kelvin: NDArray[Any], random: np.random.Generator) -> NDArray[np.float32]:
+    """An uncooled camera: a soft lens, corners up to 1 K cooler, and 50 mK of noise."""
+    down, across = (np.linspace(-1, 1, side) ** 2 for side in kelvin.shape)
+    shading = random.uniform(0, 0.5) * (down[:, None] + across)
+    seen = cv2.GaussianBlur(kelvin, (0, 0), 0.7) - shading + random.normal(0, 0.05, kelvin.shape)
+    return np.asarray(_MODULE_C + seen, np.float32)
