@@ -24,7 +24,8 @@ class Plane:
     """A module's own coordinates (u, v), in which its grid lines are straight and upright.
 
     They run from about -1 to 1 along its longer side. On the way to the frame, the lens's
-    distortion (`bend`) is applied first and the perspective second.
+    distortion (`bend`) is applied first and the perspective second. With p = (u, v), the first is
+    p + |p|² (radial p + offsets): the first radial term of Brown's model, a little off centre.
     """
 
     homography: Array  # (3, 3), from the distorted (u, v, 1) to the frame

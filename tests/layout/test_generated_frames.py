@@ -24,7 +24,7 @@ SMALL = {"cell_size": (100, 100), "gap": 1}
 
 def test_the_package_imports_numpy_and_the_standard_library_only():
     imported = set()
-    for path in (ROOT / "edge_el/layout").glob("*.py"):
+    for path in (ROOT / "edge_el/layout").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
@@ -118,7 +118,7 @@ def test_one_cell_on_a_testers_chuck_is_one_cell():
 
 @pytest.mark.parametrize(
     ("dark", "expected", "cols"),
-    [(0.82, None, 18), (1.2, None, 18), (1, None, 19), (0.82, (2, 19), 19)],
+    [(0.82, None, 18), (1.2, None, 18), (1, None, None), (0.82, (2, 19), 19)],
     ids=["a gap", "a wide gap", "as wide as a dead cell", "the layout counts it"],
 )
 def test_the_centre_gap_of_narrow_cells_is_no_dead_column(dark, expected, cols):
@@ -127,7 +127,7 @@ def test_the_centre_gap_of_narrow_cells_is_no_dead_column(dark, expected, cols):
     centre = np.full((len(half), round(50 * dark)), 8, np.uint8)
     pixels = np.pad(np.hstack([half, centre, half[::-1]]), 60, constant_values=8)
     grids = find_grids(pixels, expected)
-    assert [grid.doubt or (grid.rows, grid.cols) for grid in grids] == [(2, cols)]
+    assert [None if grid.doubt else grid.cols for grid in grids] == [cols]
 
 
 @pytest.mark.parametrize("first", [0, 13, 31])

@@ -1,4 +1,4 @@
-"""Likely ways to divide one axis of a module into cells. Step 6 chooses among them.
+"""Likely ways to divide one axis of a module into cells. `choice.py` chooses among them.
 
 Positions and lengths are in pixels of the view.
 """

@@ -50,7 +50,8 @@ def without_gaps(patterns: Array) -> Array:
 def symmetry(patterns: Array, max_shift: Array) -> tuple[Array, Array]:
     """How well each pattern mirrors, from 0 to 1, and the patterns centred on their mirror points.
 
-    That point may lie off the middle by `max_shift`, a (patterns,) share of the cell.
+    The score is the peak of the pattern's convolution with itself, over its energy. That point may
+    lie off the middle by `max_shift`, a (patterns,) share of the cell.
     """
     size, each = patterns.shape[1], np.arange(len(patterns))
     level = patterns - patterns.mean(axis=1, keepdims=True)
@@ -84,7 +85,10 @@ def subdivisibility(patterns: Array, widths: Array) -> Array:
 
 
 def fit_combs(patterns: Array, widths: Array) -> Combs:
-    """The comb that best fits each pattern. `widths` are the cells' widths in pixels."""
+    """The comb that correlates best with each pattern, of every count, margin and busbar width.
+
+    `widths` are the (patterns,) widths of the cells in pixels, which limit the count.
+    """
     level = (patterns - patterns.mean(axis=1, keepdims=True)).astype(np.float32)
     counts, combs = _combs()
     fits = level @ combs.T / (np.linalg.norm(level, axis=1, keepdims=True) + 1e-9)

@@ -42,7 +42,7 @@ class GridFit:
 def choose_counts(
     view: View, profiles: tuple[Profile, Profile], shape: tuple[int, int] | None
 ) -> GridFit | None:
-    """Steps 4 to 6. None if an axis has no candidate.
+    """The likeliest grid in a view; None if an axis has no candidate.
 
     The expected (rows, cols) tips the balance between close scores; it cannot outweigh clear lines.
     """
@@ -78,6 +78,7 @@ def _best_pair(
     candidates: list[list[Division]],
     shape: tuple[int, int] | None,
 ) -> GridFit:
+    """Score each candidate for x with each for y, in log odds against there being no grid."""
     inputs = network_input(view.image, profiles, list(map(axis_features, profiles, candidates)))
     scores = np.where(inputs.possible, log_odds(inputs, shipped_weights()), _IMPOSSIBLE)
     cols, rows = (np.array([len(one.cells) for one in of_axis]) for of_axis in candidates)

@@ -26,8 +26,8 @@ def reconstruct(spectrum: Array, count: int, samples: int) -> Array:
 def count_scores(spectrum: Array, counts: Array) -> tuple[Array, Array]:
     """Two scores for each of `counts`, from the rfft of `Profile.lines`; higher is likelier.
 
-    The first says how far its harmonics stand out of the spectrum. The second says how well their
-    phases put a line at both ends of each cell.
+    Each is (counts,), from the spectrum over its own running mean. The first says how far a count's
+    harmonics stand out, and the second how well their phases put a line at both ends of each cell.
     """
     size = np.abs(spectrum)
     window, half = np.ones(_WHITENING_BINS), _WHITENING_BINS // 2

@@ -1,4 +1,4 @@
-"""Axis_profiles an upright view onto each of its two axes.
+"""Project an upright view onto each of its two axes.
 
 A plain mean would let one crack or one dead cell look like a line. So the view is averaged in
 bands, and a line counts as far as it shows in most of them.
@@ -26,7 +26,7 @@ from edge_el.layout.filters import (
 
 _BANDS = 36  # into which the other axis is cut
 _MIN_LIT_LENGTH = 16  # pixels
-_DIMMEST_END = 0.25  # of the usual level; dimmer strings are left to step 9
+_DIMMEST_END = 0.25  # of the usual level; dimmer strings are left to `surroundings`
 _DARK_BAND_BRIGHTNESS = 0.55  # relative to the cells on both sides
 _CLUTTER_GAP_BRIGHTNESS = 0.6  # the same, for the dark between a module and a rail or caption
 _MAX_CLUTTER_STRIPES = 4  # at each end
@@ -110,7 +110,10 @@ def _lit_ends(bright: Array, reach: int) -> tuple[float, float]:
 
 
 def _first_rise(bright: Array, reach: int, level: float) -> float:
-    """The position half way up the first steep edge. A glow rises too gently to count."""
+    """The position, in pixels, half way up the first steep edge of a (pixels,) brightness.
+
+    An edge rises within `reach` pixels, and a glow too gently to count. `level` is a usual cell's.
+    """
     ahead = np.minimum(dilate(bright, reach), 1.3 * level)
     behind = erode(bright, reach)
     steep = (ahead - behind > 0.35 * ahead) & (ahead > _DIMMEST_END * level)
@@ -196,7 +199,12 @@ def _dark_bands(relative: Array, start: float, stop: float, limit: float) -> Arr
 
 
 def _profile(bands: Array, start: float, stop: float, radius: int) -> Profile:
-    """From (bands, pixels) brightness. `radius` is half the width of the widest line."""
+    """From (bands, pixels) brightness. `radius` is half the width of the widest line, in pixels.
+
+    A line's depth is the black top-hat of the log brightness: its closing less itself. It stands
+    in for the local threshold of Yu et al. (see `fourier.py`), whose two numbers suit one scale and
+    exposure only. The noise is taken from the depth's steps between neighbouring pixels.
+    """
     size = bands.shape[1]
     low, high = max(round(start) - 1, 0), min(round(stop) + 1, size)
     lit = bands[:, low:high].mean(axis=1)

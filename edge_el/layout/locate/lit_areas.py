@@ -24,10 +24,16 @@ class LitPieces:
     spacing: int  # frame pixels between those points
     black: float  # the frame's value where nothing shines
     level: float  # and on a typical cell
+    thumbnail: Array  # the frame's values at that spacing
 
     def area_of(self, pieces: list[Array]) -> float:
         """In pixels of the frame."""
         return sum(map(len, pieces)) * self.spacing**2
+
+    def to_frame_edge(self, points: Array) -> float:
+        """The least distance of a piece's (n, 2) points from the frame's edge, in its pixels."""
+        outline, size = outline_of(points), np.array(self.thumbnail.shape[::-1]) * self.spacing
+        return float(np.minimum(outline, size - outline).min())
 
 
 def segmentations(pixels: Array) -> Iterator[LitPieces]:
@@ -44,10 +50,8 @@ def segmentations(pixels: Array) -> Iterator[LitPieces]:
     guessed_black = min(lowest, max(0.0, level - 6 * (level - lowest)))
 
     def above(share: float, black: float, level: float) -> LitPieces:
-        mask = thumbnail > black + share * (level - black)
-        mask = _in_3x3(erode, _in_3x3(dilate, mask))  # bridges thin gaps
-        mask = _in_3x3(dilate, _in_3x3(erode, mask))  # drops specks
-        return LitPieces(_connected_pieces(mask, spacing), spacing, black, level)
+        pieces = connected_pieces(thumbnail > black + share * (level - black), spacing)
+        return LitPieces(pieces, spacing, black, level, thumbnail)
 
     has_background = _dark_is_background(thumbnail, solid <= dark[-1])
     yield above(_USUAL_THRESHOLD, black if has_background else guessed_black, level)
@@ -83,7 +87,8 @@ def _in_3x3(operation: Callable[[Array, int], Array], image: Array) -> Array:
 def _otsu_split(ordered: Array) -> tuple[Array, Array]:
     """Split sorted values into a dark and a bright class, by Otsu's method.
 
-    It works on their square roots, so that dim cells side with the bright ones.
+    The cut maximises the variance between the classes. It works on the square roots of the (n,)
+    values, so that dim cells side with the bright ones.
     """
     roots = np.sqrt((ordered - ordered[0]).astype(np.float64))
     below = np.arange(1, len(roots))
@@ -108,11 +113,14 @@ def _dark_is_background(thumbnail: Array, dark: Array) -> bool:
     return bool(quantile(detail[dark], 0.3) < 0.5 * quantile(detail[~dark], 0.7))
 
 
-def _connected_pieces(mask: Array, spacing: int) -> list[Array]:
+def connected_pieces(mask: Array, spacing: int) -> list[Array]:
     """The connected areas of a mask, as in `LitPieces.pieces`.
 
-    A union-find joins each horizontal run of pixels to those that it touches in the next row.
+    Thin gaps are bridged and specks dropped. Then a union-find joins each horizontal run of pixels
+    to those that it touches in the next row.
     """
+    mask = _in_3x3(erode, _in_3x3(dilate, mask))
+    mask = _in_3x3(dilate, _in_3x3(erode, mask))
     width = mask.shape[1] + 1
     flat = np.zeros(mask.shape[0] * width + 1, bool)
     flat[1:].reshape(-1, width)[:, :-1] = mask

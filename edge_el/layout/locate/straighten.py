@@ -107,6 +107,7 @@ def _rough_plane(patch: Patch, points: Array, outline: Array) -> Plane:
 def _tile_directions(patch: Patch, points: Array) -> tuple[Array, Array]:
     """How much lines of each angle stand out, in tiles that lie on the module.
 
+    Parallel lines put their energy on one ray of a tile's spectrum, at right angles to them.
     Returns (tiles, _ANGLES) strengths from 0 to 1, and the tiles' (tiles, 2) centres in the frame.
     """
     image = log_brightness(patch.image)
@@ -163,6 +164,8 @@ def _ray_weights() -> Array:
 def _refined_plane(view: View, far_bands: bool) -> tuple[Plane, float]:
     """One robust least-squares step against the drift of the lines in a view.
 
+    Each drift, in pixels, is linear in seven corrections (`_jacobian`), which have Gaussian priors.
+    Outliers lose weight by iteratively reweighted least squares with the Cauchy function.
     Returns the better plane, and the furthest that it moves a corner, in pixels of the view.
     """
     image = log_brightness(view.image)

@@ -10,15 +10,15 @@ from edge_el.layout.filters import Array, column_means, sample, thin_lines
 _DIRECTIONS = ("vertical", "horizontal")  # of the busbars that x crosses, and that y crosses
 _CELLS_AVERAGED = 24
 _FAINTEST_BUSBAR = 0.008  # its depth; a single one, which a crack can mimic, needs three times that
-_MIN_FIT = 0.4  # correlation with a comb, along the axis that step 6 named
-_MIN_UNEXPECTED_FIT = 0.6  # where step 6 saw no busbars
+_MIN_FIT = 0.4  # correlation with a comb, along the axis that the network named
+_MIN_UNEXPECTED_FIT = 0.6  # where the network saw no busbars
 
 
 def count_busbars(image: Array, boxes: Array, likely_axis: int | None) -> tuple[int, str | None]:
     """Their number in each cell and their direction, or (0, None).
 
     `boxes` are the cells in the view's `image`, from `cell_boxes`. `likely_axis` is the one that
-    crosses the busbars according to step 6; with None, both are tried.
+    crosses the busbars according to the network; with None, both are tried.
     """
     cells = boxes.reshape(-1, 2, 2)
     cells = cells[np.linspace(0, len(cells) - 1, min(len(cells), _CELLS_AVERAGED)).astype(int)]

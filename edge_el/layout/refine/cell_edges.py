@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from edge_el.layout.count.candidates import Division
-from edge_el.layout.filters import Array, column_means, smooth
+from edge_el.layout.filters import Array, column_means, correlation, smooth, thin_lines
+from edge_el.layout.refine.side import SIDES
 
 _CROP_MARGIN = 0.013  # of a cell: the dark border in the crops that the classifier learnt from
 _BLUR = 1.0  # pixels that the lens and the warp add to each side of a thin gap
@@ -13,24 +14,40 @@ _CUT_CORNER = 0.18  # of a cell: the furthest that one reaches along a side
 _SEARCH = 0.013  # of a cell: how far from its border the darkest point of a gap is looked for
 _END_SEARCH = 0.12  # of a cell: how far from where the light ends the outermost edge may lie
 _END_SIGMA = 0.04  # of a cell: how far from its expected place it usually does
+_CLEAR_LINE_MATCH, _BLANK_LINE_MATCH = 0.6, 0.15  # correlations between the lines of two rows
 _MAX_STRAY = 0.015  # of a cell: an edge further from those of its row or column is a crack
 
 
 def cell_boxes(image: Array, across: Division, down: Division) -> Array:
     """(rows, cols, 2, 2): [[left, right], [top, bottom]] of each cell, in pixels of the view.
 
-    `across` divides x and `down` divides y. Later steps call this array the boxes.
+    `across` divides x and `down` divides y. Other files call this array the boxes.
     """
     side = max(across.width, down.width)
-    x = _sides(_band_means(image, down), across, side)
-    y = _sides(_band_means(image.T, across), down, side)
+    x = _sides(_band_means(image, down.cells), across, side)
+    y = _sides(_band_means(image.T, across.cells), down, side)
     return np.stack([x, y.transpose(1, 0, 2)], axis=2)
 
 
-def _band_means(image: Array, division: Division) -> Array:
-    """(rows of cells, pixels): the mean profile through each, clear of the cut corners."""
-    inset = _CUT_CORNER * division.width
-    limits = np.clip(np.add(division.cells, (inset, -inset)), 0, len(image) - 1).astype(int)
+def blank_side(image: Array, across: Division, down: Division) -> str | None:
+    """A side whose outermost cells lack the gaps and busbars that run through all the others."""
+    for name, (axis, end) in SIDES.items():
+        rows, along = (down, across) if axis else (across, down)
+        if len(rows.cells) < 3 or len(along.cells) < 2:
+            continue
+        limits = rows.cells[rows.lit][:: -1 if end else 1][:3]
+        bands = _band_means(image if axis else image.T, limits)
+        bands = bands[:, max(int(along.cells[0, 0]), 0) : int(along.cells[-1, 1])]
+        outer, *inner = thin_lines(smooth(bands), max(round(0.05 * along.width), 4))
+        lined = len(inner) == 2 and correlation(*inner) > _CLEAR_LINE_MATCH
+        if lined and correlation(outer, inner[0] + inner[1]) < _BLANK_LINE_MATCH:
+            return name
+    return None
+
+
+def _band_means(image: Array, rows: Array) -> Array:
+    """(n, pixels): the mean profile through each of (n, 2) rows, clear of the cut corners."""
+    limits = np.clip(rows + _CUT_CORNER * np.diff(rows) * (1, -1), 0, len(image) - 1).astype(int)
     return np.array([column_means(image[low : high + 1]) for low, high in limits.tolist()])
 
 

@@ -66,6 +66,20 @@ def blank_row(found: Shape, side: str) -> str:
     )
 
 
+def dim_area() -> str:
+    return (
+        "a dim area as large as the module lies beside it, and shows no clear cells; check the "
+        "contacts and the current of that module, or if it is none, cover it"
+    )
+
+
+def one_or_two(found: Shape) -> str:
+    return (
+        f"the {_text(found)} cells may be two modules, or a part of one, as a dark band can be a "
+        "gap or dead cells; set the layout (ROWSxCOLS)"
+    )
+
+
 def other_shape(found: Shape, expected: Shape) -> str:
     seen = _text(found)
     mismatch = f"the frame shows {seen} cells, but the layout is {_text(expected)}"

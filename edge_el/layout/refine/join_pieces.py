@@ -14,7 +14,7 @@ import numpy as np
 from edge_el.layout.count.candidates import Division
 from edge_el.layout.count.choice import MIN_CONFIDENCE, GridFit
 from edge_el.layout.filters import Array
-from edge_el.layout.locate.lit_areas import outline_of
+from edge_el.layout.locate.lit_areas import LitPieces, outline_of
 
 # Lengths are in whole cells, which is the longer side of a cut one; areas are in its squares.
 _WIDEST_GAP = 0.27  # two framed modules cannot lie closer than their two frames
@@ -26,15 +26,16 @@ _MAX_MODULE_AREA = 135
 _MAX_FRAGMENT_LENGTH = 3.5
 _USUAL_MODULE_AREA = 80
 _MAX_STRIP_WIDTH = 2.5
+_MAX_STRINGS = 12.5  # side by side in one module
 
 
 def join_pieces(
-    fit: GridFit, members: list[Array], others: list[Array], frame_size: Array, spacing: int
+    fit: GridFit, members: list[Array], others: list[Array], lit: LitPieces
 ) -> tuple[list[Array], list[Array], bool]:
     """Split the fitted area at its wide dark bands, then join to its largest part what belongs.
 
-    `members` are the pieces that were fitted, and `frame_size` is (width, height). Returns the
-    module's pieces, all the others, and whether the area has changed enough to be fitted again.
+    `members` are the pieces that were fitted. Returns the module's pieces, all the others,
+    and whether the area has changed enough to be fitted again.
     """
     parts = sorted(
         (part for one in members for part in _split_at_dark_bands(fit, one)), key=len, reverse=True
@@ -42,17 +43,15 @@ def join_pieces(
     pieces = parts + others
     if len(pieces) == 1:
         return parts, [], False
-    pad = np.array([[-0.5], [0.5]]) * spacing / (fit.view.step * fit.view.plane.scale)
+    pixel = fit.view.step * fit.view.plane.scale  # of the view, in those of the frame
+    pad = np.array([[-0.5], [0.5]]) * lit.spacing / pixel
     flat = [fit.view.from_frame(outline_of(piece)) for piece in pieces]
     boxes = [np.array([points.min(axis=1), points.max(axis=1)]) + pad for points in flat]
     fitted = np.array([[one.start for one in fit.profiles], [one.stop for one in fit.profiles]])
-    for index in range(len(parts)):  # without the rails and captions that step 3 left out
+    for index in range(len(parts)):  # without the rails and captions that the profiles left out
         clipped = np.clip(boxes[index], *fitted)
         boxes[index] = clipped if (clipped[1] > clipped[0]).all() else boxes[index]
-    at_edge = [
-        bool(piece.min() < 2 * spacing or (piece.max(axis=0) > frame_size - 3 * spacing).any())
-        for piece in pieces
-    ]
+    to_edge = [(lit.to_frame_edge(piece) - 2 * lit.spacing) / pixel for piece in pieces]
     cell = np.array([division.width for division in fit.divisions])
     if fit.confidence < MIN_CONFIDENCE / 2:  # perhaps a splinter of a cell
         size = fitted[1] - fitted[0]
@@ -63,7 +62,7 @@ def join_pieces(
     while growing:
         growing = False
         for index, other in enumerate(boxes):
-            if index not in joined and _belongs(box, other, cell, thin_gaps, at_edge[index]):
+            if index not in joined and _belongs(box, other, cell, thin_gaps, to_edge[index]):
                 joined.add(index)
                 box = np.array([np.minimum(box[0], other[0]), np.maximum(box[1], other[1])])
                 growing = True
@@ -95,6 +94,22 @@ def pieces_outside(
     return sorted(left, key=len, reverse=True)
 
 
+def may_be_two_modules(fit: GridFit, shape: tuple[int, int]) -> bool:
+    """Whether a line of dead cells through several strings is as likely a gap.
+
+    That is so where no module is as long, and in the very middle of cut cells, where the two
+    halves of a module have their gap. `shape` is the (rows, cols), with any dim ones added.
+    """
+    side = fit.longer_cell_side
+    for along, count, across in zip(fit.divisions, shape[::-1], shape, strict=True):
+        dead = np.flatnonzero(~along.lit)
+        too_long = count * along.width > _MAX_STRINGS * side and across > 2
+        central = dead.tolist() == [(count - 1) / 2] and along.width < 0.7 * side
+        if (len(dead) and too_long) or (central and across > 1):
+            return True
+    return False
+
+
 def _split_at_dark_bands(fit: GridFit, piece: Array) -> list[Array]:
     """The parts of a piece between the dark bands that are too wide to be sure gaps."""
     shorter = min(profile.stop - profile.start for profile in fit.profiles)
@@ -122,12 +137,12 @@ def _has_thin_gaps(division: Division) -> bool:
 
 
 def _belongs(
-    module: Array, piece: Array, cell: Array, thin_gaps: list[bool], at_edge: bool
+    module: Array, piece: Array, cell: Array, thin_gaps: list[bool], to_edge: float
 ) -> bool:
     """Whether the box of a `piece` is part of the `module`, whose box holds what has joined so far.
 
-    `thin_gaps` is for x and y. `at_edge` says that the piece touches the frame's edge, where it may
-    be part of a neighbour.
+    `thin_gaps` is for x and y. `to_edge` is how far the piece lies from the frame's edge, near
+    which it may be part of a neighbour.
     """
     side = float(cell.max())
     gaps = np.maximum(module[0] - piece[1], piece[0] - module[1])
@@ -151,9 +166,11 @@ def _belongs(
             or union.prod() < _USUAL_MODULE_AREA * side**2
         )
         strip = own[1 - axis] < _MAX_STRIP_WIDTH * side
-        return bool(small and (gap > 0.7 * side or strip or not at_edge))
+        if cell[axis] < 0.7 * side and not strip:  # no fault darkens cut cells across the strings
+            return bool(small and to_edge > 0.5 * side and size[1 - axis] > 0.5 * own[1 - axis])
+        return bool(small and (gap > 0.7 * side or strip or to_edge > 0))
     equal_halves = abs(size[axis] - own[axis]) < 0.1 * side
-    if size[axis] < 1.3 * side and side < 1.3 * min(cell) and (equal_halves or not at_edge):
+    if size[axis] < 1.3 * side and side < 1.3 * min(cell) and (equal_halves or to_edge > 0):
         return gap < side and not thin_gaps[axis]  # cells set far apart
     # The two halves of a module of cut cells, across its centre gap.
     return bool(equal_halves and gap < _WIDEST_CENTRE_GAP * side and cell[axis] < 0.7 * side)

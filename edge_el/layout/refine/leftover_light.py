@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_el.layout.filters import Array, correlation, smooth, thin_lines
+from edge_el.layout.filters import Array, smooth, thin_lines
 from edge_el.layout.refine.side import Side
 
 _SPOTS = np.linspace(0.12, 0.88, 7)
@@ -28,7 +28,7 @@ _MIN_IN_FRAME = 0.7  # of an area; with less, it is cut off and not cell-sized
 _MIN_EVENNESS = 0.6  # its dimmer parts over its median, both above the background
 _MAX_ROWS = 4  # of cells that such an area may span
 _MAX_CELLS_COMPARED = 3
-_MAX_PATTERN_SHIFT = 4  # samples
+_SHIFTED = np.arange(-4, 5)[:, None] + np.arange(len(_PATTERN))  # a pattern may lie that far off
 _MIN_PATTERN_MATCH = 0.65  # correlation
 _MIN_PATTERN_STRENGTH = 0.12  # against the pattern of the grid's own cell
 
@@ -91,16 +91,18 @@ def _same_pattern(side: Side, box: Array, cell: Array) -> bool:
         found, own = (_lines(side.values(one, *places)[0], averaged) for one in (box, cell))
         if not found.std() > _MIN_PATTERN_STRENGTH * own.std():
             continue
-        shifts = range(-_MAX_PATTERN_SHIFT, _MAX_PATTERN_SHIFT + 1)
-        if max(correlation(np.roll(found, shift), own) for shift in shifts) > _MIN_PATTERN_MATCH:
+        found, own = found - found.mean(), own - own.mean()
+        best = (found.take(_SHIFTED, mode="wrap") @ own).max()
+        if best > _MIN_PATTERN_MATCH * np.sqrt((found @ found) * (own @ own)):
             return True
     return False
 
 
 def _lines(values: Array, averaged: int) -> Array:
     """The depth of the thin dark lines in a picture's mean along one axis, in the frame's units."""
-    filled = np.where(np.isfinite(values), values, _quantile(values, 0.5))
-    profile = smooth(filled.mean(axis=averaged))
+    if not (known := np.isfinite(values)).all():
+        values = np.where(known, values, _quantile(values, 0.5))
+    profile = smooth(values.mean(axis=averaged))
     return thin_lines(profile, len(profile) // 16)
 
 

@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_el.layout.filters import Array, smooth, thin_lines
+from edge_el.layout.filters import Array, quantile, smooth, thin_lines
 from edge_el.layout.geometry import View
 from edge_el.layout.locate.lit_areas import LitPieces
 from edge_el.layout.refine.leftover_light import leftover_light
 from edge_el.layout.refine.side import SIDES, Side
 
-# These limits were chosen on simulated frames.
 _MAX_ADDED_ROWS = 4  # on each side
 _LIT, _FULLY_LIT = 0.4, 0.6  # brightness
 _MAX_DEAD_BRIGHTNESS = 0.45  # glare and a tone curve lift it
@@ -27,7 +26,7 @@ _FAINTEST_CELL = 0.035  # of a typical cell's light
 _FAINTEST_LINES = 0.02  # of their depth in the row before; a glow carries less of them outwards
 _MIN_LINE_MATCH = 0.2  # correlation
 _STRIPES = np.array([(0.06, 0.22), (0.25, 0.5), (0.55, 0.85), (-0.8, -0.2)])  # outwards
-_STRIPE_PLACES = np.linspace(_STRIPES[:, 0], _STRIPES[:, 1], 10).T.ravel()
+_STRIPE_PIXELS = 6000  # read in each, to average the noise away
 _SPOTS = np.array([0.14, 0.38, 0.62, 0.86])
 
 
@@ -77,10 +76,12 @@ class Surroundings:
         """
         unexplained = None
         lone_cell = boxes.shape[:2] == (1, 1)  # it may be shown with parts of its neighbours
-        for name, side in self._sides().items():
+        for name, (axis, end) in SIDES.items():
+            side = Side(self.pixels, self.view, axis, end)
             for _ in range(_MAX_ADDED_ROWS):
                 levels = self._spot_brightness(side, side.next_row(boxes))
-                if self._has_true_black and np.median(levels, axis=(1, 2)).max() < _FAINTEST_CELL:
+                brightest = quantile(levels.reshape(len(levels), -1).T, 0.5).max()
+                if self._has_true_black and brightest < _FAINTEST_CELL:
                     break
                 if lone_cell or not self._next_row_holds_cells(side, boxes, levels):
                     light = leftover_light(side, boxes, self.lit.black)
@@ -89,18 +90,6 @@ class Surroundings:
                         break
                 boxes = side.extended(boxes)
         return boxes, unexplained
-
-    def blank_side(self, boxes: Array) -> str | None:
-        """A side whose whole outermost row is dim and shows none of the grid's lines."""
-        for name, side in self._sides().items():
-            rows = side.rows(boxes)
-            if min(rows.shape[:2]) < 3:  # too few lines to go by
-                continue
-            if np.median(self._spot_brightness(side, rows[-1]), axis=(1, 2)).max() < _FULLY_LIT:
-                lines = self._lines(side, rows[-1])
-                if (lines.match[1:] < _MIN_LINE_MATCH).all() or lines.depth[2] < _FAINTEST_LINES:
-                    return name
-        return None
 
     def with_dead_strings(self, boxes: Array, shape: tuple[int, int]) -> Array:
         """Make up `shape` with dark strings at the edges, where the frame has room for them."""
@@ -120,7 +109,7 @@ class Surroundings:
             # Faint lines tell the side, dark or on a lit backsheet bright. Failing that, modules
             # lie near the middle of a frame.
             score = sum(
-                max(abs(self._lines(side, side.next_row(boxes)).match[1:].mean()) - 0.25, 0)
+                max(abs(self._lines(side, boxes).match[1:].mean()) - 0.25, 0)
                 for side, rows in ((first, before), (last, count - before))
                 if rows
             )
@@ -135,9 +124,6 @@ class Surroundings:
     def _has_true_black(self) -> bool:
         """In a frame without a margin, what was taken for black may be the dim cells themselves."""
         return self.lit.black < 0.12 * self.lit.level
-
-    def _sides(self) -> dict[str, Side]:
-        return {name: Side(self.pixels, self.view, *place) for name, place in SIDES.items()}
 
     def _brightness(self, values: Array) -> Array:
         return (values - self.lit.black) / (self.lit.level - self.lit.black)
@@ -156,7 +142,7 @@ class Surroundings:
         nearest = levels[:, 0].mean()
         if not nearest:
             return False
-        match, depth, level = self._lines(side, side.next_row(boxes))
+        match, depth, level = self._lines(side, boxes)
         in_frame = ~np.isnan(level)
         if not in_frame[0] or depth[in_frame].min() < _FAINTEST_LINES:
             return False
@@ -172,17 +158,20 @@ class Surroundings:
         even = level.min() > 0.55 * level.max()
         return bool(even and match[in_frame].min() >= 0.5 and level.min() > least)
 
-    def _lines(self, side: Side, row: Array) -> _Lines:
-        """How far the gaps and busbars of the row before go on into this (cells, 2, 2) `row`.
+    def _lines(self, side: Side, boxes: Array) -> _Lines:
+        """How far the gaps and busbars of the outermost row go on into the next.
 
         Each stripe is averaged outwards into a profile, and a black top-hat leaves its thin dark
         lines. Their regression on those of the row before gives `depth`. A glow adds light but no
         lines, so it changes neither that nor `match`.
         """
+        row = side.next_row(boxes)
         box = row.mean(axis=0, keepdims=True)
         box[0, 1 - side.axis] = row[0, 1 - side.axis, 0], row[-1, 1 - side.axis, 1]
         length = max(int(np.ptp(box[0, 1 - side.axis])), 16)
-        values = side.values(box, _STRIPE_PLACES, np.linspace(0, 1, length))
+        lanes = min(max(_STRIPE_PIXELS // length, 8), 32)
+        outwards = np.linspace(_STRIPES[:, 0], _STRIPES[:, 1], lanes).T.ravel()
+        values = side.values(box, outwards, np.linspace(0, 1, length))
         values = values.reshape(len(_STRIPES), -1, length)
         in_frame = np.isfinite(values)
         values[~in_frame] = 0

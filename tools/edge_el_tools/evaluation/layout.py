@@ -11,9 +11,13 @@ from typing import Any, Literal
 import numpy as np
 
 from edge_el.layout import Grid, find_grids
-from edge_el_tools.simulation.frames.scenes import Scene
+from edge_el_tools.simulation.frames.modules import RealCells
+from edge_el_tools.simulation.frames.retouching import out_of_focus
+from edge_el_tools.simulation.frames.scenes import DIM_SECOND, Scene, random_scene
 from edge_el_tools.simulation.textures import Image
 
+HARD_CASES = ("dim-second-module", "paired-halves", "shingled", "out-of-focus")
+_WHOLE_MODULES = ("full cells", "half-cut", "full cells", "strip")
 _MISPLACED = 0.25  # of a cell: the right counts in the wrong place are wrong
 _ANY_PLACE = 2.5
 
@@ -29,9 +33,21 @@ class Score:
     traits: frozenset[str]
 
 
+def scene_for_testing(
+    seed: int, real_cells: RealCells | None, hard_case: str | None = None, glow: bool = False
+) -> Scene:
+    """A usual frame, or one of HARD_CASES."""
+    kind = _WHOLE_MODULES[seed % len(_WHOLE_MODULES)]
+    if hard_case == "dim-second-module":
+        return random_scene(seed, real_cells, kind, DIM_SECOND, glow)
+    if hard_case == "out-of-focus":
+        return out_of_focus(random_scene(seed, real_cells, kind, glow=glow), seed)
+    return random_scene(seed, real_cells, hard_case and hard_case.replace("-", " "), glow=glow)
+
+
 def score(scene: Scene, layout_given: bool = False) -> Score:
-    """An edge string that is dead cannot be seen, so such a scene is always given its layout."""
-    given = scene.corners and (layout_given or "dead edge string" in scene.traits)
+    """A dead edge string cannot be seen, so it is always given its layout, as shingles are."""
+    given = scene.corners and (layout_given or scene.traits & {"dead edge string", "shingled"})
     shape = scene.corners[0].shape[:2] if given else None
     started = time.process_time()
     grids = find_grids(scene.pixels, shape)
