@@ -205,7 +205,7 @@ def _finish_module(
     surroundings = Surroundings(pixels, lit, fit.view)
     confident = fit.confidence >= MIN_CONFIDENCE
     if confident and boxes.shape[:2] == (1, 1) and shape is None:
-        confident = surroundings.has_dark_rim(boxes[0, 0])
+        confident = surroundings.has_sharp_rim(boxes[0, 0])
     boxes, lit_side = surroundings.with_dim_rows(boxes) if confident else (boxes, None)
     if confident and shape is not None:
         boxes = surroundings.with_dead_strings(boxes, shape)

@@ -70,9 +70,11 @@ AXIS_FEATURES = {
         for name in _QUANTILES
     },
     "odd_even_difference": "depth of odd against even borders: high if whole cells were halved",
+    "centre_gap": "0 to 1: the middle gap is wider than the others, as between a module's halves",
 }
 
 _TYPICAL_GAP = 2.0  # stands in for the depth of the borders that a single cell lacks
+_CLEAR_CENTRE_GAP = 0.05  # of a cell, more than the usual gap
 _FAINTEST_BUSBAR = 0.25
 _FAINTEST_STEP = 0.008  # in log brightness
 _MIDDLE_TWO_THIRDS = slice(cell_pattern.SAMPLES // 6, -cell_pattern.SAMPLES // 6)
@@ -196,12 +198,15 @@ def _pattern_features(
 def _coverage_features(division: Division) -> dict[str, float]:
     """How well the cells of one candidate account for the lit length."""
     cells, lit = division.cells.tolist(), division.lit.tolist()
-    widest_gap = max((after[0] - before[1] for before, after in pairwise(cells)), default=0)
+    gaps = [after[0] - before[1] for before, after in pairwise(cells)]
+    middle = len(gaps) // 2
+    extra = gaps[middle] - sorted(gaps)[middle] if middle and len(gaps) % 2 else 0
     return {
         "has_leftover": max(division.leftover) > 0.1,
         "leftover": min(sum(division.leftover), 2),
         "lit_share": sum(lit) / len(lit),
-        "has_wide_gap": widest_gap > 0.45 * division.width,
+        "has_wide_gap": max(gaps, default=0) > 0.45 * division.width,
+        "centre_gap": min(max(extra / (_CLEAR_CENTRE_GAP * division.width), 0), 1),
     }
 
 

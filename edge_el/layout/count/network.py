@@ -3,11 +3,11 @@
 `edge_el_tools.training.layout.fitting` fits `weights.npz` on simulated frames. It holds:
 
     mean, spread     (axis features,)         standardise the features of an axis
-    axis, axis_bias  (axis features, 64)      the first layer, the same for x and y
-    roles            (3, 64, 32)              the second layer, for an axis that crosses the
+    axis, axis_bias  (axis features, 128)     the first layer, the same for x and y
+    roles            (3, 128, 64)             the second layer, for an axis that crosses the
                                               busbars, runs along them, or has none
-    pair, pair_bias  (pair features, 32)      adds the pair's features to the second layer
-    out              (32,)                    the score
+    pair, pair_bias  (pair features, 64)      adds the pair's features to the second layer
+    out              (64,)                    the score
     inputs           (inputs, 2)              text: the name and licence of all it was fitted on
 """
 

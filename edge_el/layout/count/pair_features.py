@@ -31,7 +31,7 @@ PAIR_FEATURES = {
 }
 
 # How common cells cut in so many parts are, and modules of so many strings.
-_ASPECT_PRIORS = {1: 1.0, 2: 0.8, 3: 0.15, 4: 0.05, 5: 0.05, 6: 0.03}
+_ASPECT_PRIORS = {1: 1.0, 2: 0.8, 3: 0.15, 4: 0.05, 5: 0.05, 6: 0.03, 7: 0.02}
 _STRING_PRIORS = {1: 0.5, 2: 0.4, 3: 0.15, 4: 0.3, 5: 0.2, 6: 1.0, 7: 0.04, 8: 0.15}
 _RARE_STRING_PRIOR = 0.01
 _MAX_SQUARE_LOG_ASPECT = 0.25

@@ -33,7 +33,7 @@ def blank_side(image: Array, across: Division, down: Division) -> str | None:
     """A side whose outermost cells lack the gaps and busbars that run through all the others."""
     for name, (axis, end) in SIDES.items():
         rows, along = (down, across) if axis else (across, down)
-        if len(rows.cells) < 3 or len(along.cells) < 2:
+        if len(rows.cells) < 3 or len(along.cells) < 4:  # fewer could all be dead
             continue
         limits = rows.cells[rows.lit][:: -1 if end else 1][:3]
         bands = _band_means(image if axis else image.T, limits)

@@ -40,8 +40,9 @@ def unclear_grid(
 
 def cell_without_rim() -> str:
     return (
-        f"{_no_clear_grid(None)}: the lit area looks like one cell, but has no dark edge; for "
-        "single cropped cells use --cell (layout: cell), or else bring the whole module into view"
+        f"{_no_clear_grid(None)}: the lit area looks like one cell, but has no dark edge that "
+        "is sharp; for single cropped cells use --cell (layout: cell), or else check the focus and "
+        "bring the whole module into view"
     )
 
 

@@ -159,6 +159,10 @@ def _belongs(
     in_line = union[1 - axis] < max(own[1 - axis], size[1 - axis]) + 0.5 * side
     if not (plausible and in_line and (size > 0.7 * cell).all()):
         return False
+    equal_halves = abs(size[axis] - own[axis]) < 0.1 * side
+    # The two halves of a module of cut cells, across its centre gap.
+    if equal_halves and gap < _WIDEST_CENTRE_GAP * side and cell[axis] < 0.7 * side:
+        return True
     # Across dead strings, both the dark and the piece measure whole cells.
     if _is_whole_number(gap / cell[axis]) and _is_whole_number(size[axis] / cell[axis]):
         small = (
@@ -169,11 +173,9 @@ def _belongs(
         if cell[axis] < 0.7 * side and not strip:  # no fault darkens cut cells across the strings
             return bool(small and to_edge > 0.5 * side and size[1 - axis] > 0.5 * own[1 - axis])
         return bool(small and (gap > 0.7 * side or strip or to_edge > 0))
-    equal_halves = abs(size[axis] - own[axis]) < 0.1 * side
     if size[axis] < 1.3 * side and side < 1.3 * min(cell) and (equal_halves or to_edge > 0):
         return gap < side and not thin_gaps[axis]  # cells set far apart
-    # The two halves of a module of cut cells, across its centre gap.
-    return bool(equal_halves and gap < _WIDEST_CENTRE_GAP * side and cell[axis] < 0.7 * side)
+    return False
 
 
 def _is_whole_number(count: float) -> bool:

@@ -22,6 +22,8 @@ _LIT, _FULLY_LIT = 0.4, 0.6  # brightness
 _MAX_DEAD_BRIGHTNESS = 0.45  # glare and a tone curve lift it
 _MAX_DEAD_OVERHANG = 0.15  # of a cell, beyond the frame
 _MAX_RIM_BRIGHTNESS = 0.92  # of the cell just inside it
+_RIM_PLACES = np.linspace(-0.065, 0.055, 7)  # inwards from a lone cell's side, in cells
+_MIN_RIM_STEP = 0.36  # of the whole rise over those places; a blur of 2 % of the cell leaves less
 _FAINTEST_CELL = 0.035  # of a typical cell's light
 _FAINTEST_LINES = 0.02  # of their depth in the row before; a glow carries less of them outwards
 _MIN_LINE_MATCH = 0.2  # correlation
@@ -57,17 +59,21 @@ class Surroundings:
         outside = np.maximum(-corners, corners - self.pixels.shape[::-1])
         return float((outside / np.maximum(size, 1)).max())
 
-    def has_dark_rim(self, box: Array) -> bool:
-        """Whether the light falls at two sides of this one cell. A page of text has no rim."""
-        along = np.linspace(0.3, 0.7, 9)
-        levels = []
-        for inset in (-0.005, 0.06):
-            across = np.repeat([inset, 1 - inset], len(along))
-            shares = np.hstack([[across, np.tile(along, 2)], [np.tile(along, 2), across]])
-            at = self.view.to_frame(*(box[:, :1] + np.diff(box) * shares)).astype(np.intp)
-            x, y = np.clip(at, 0, np.subtract(self.pixels.shape[::-1], 1)).T
-            levels.append(self.pixels[y, x].reshape(4, -1).mean(axis=1) - self.lit.black)
-        return bool(np.count_nonzero(levels[0] < _MAX_RIM_BRIGHTNESS * levels[1]) >= 2)
+    def has_sharp_rim(self, box: Array) -> bool:
+        """Whether the light falls at two sides of this one cell, and at one of them steeply.
+
+        A page of text has no rim, and a module so blurred that it looks like a cell has a soft one.
+        """
+        inwards, along = np.meshgrid(_RIM_PLACES, np.linspace(0.3, 0.7, 9), indexing="ij")
+        x = np.array([inwards, 1 - inwards, along, along])
+        shares = np.array([x, np.roll(x, 2, axis=0)]).reshape(2, -1)
+        at = self.view.to_frame(*(box[:, :1] + np.diff(box) * shares)).astype(np.intp)
+        x, y = np.clip(at, 0, np.subtract(self.pixels.shape[::-1], 1)).T
+        levels = self._brightness(self.pixels[y, x].reshape(4, len(_RIM_PLACES), -1).mean(axis=2))
+        outside, edge, inside = levels[:, [0, 3, -1]].T
+        rise = inside - outside
+        soft = (rise > 0.5) & (np.diff(levels).max(axis=1) < _MIN_RIM_STEP * rise)
+        return bool(np.count_nonzero(edge < _MAX_RIM_BRIGHTNESS * inside) >= 2 and not soft.all())
 
     def with_dim_rows(self, boxes: Array) -> tuple[Array, str | None]:
         """The boxes, extended on each side for as long as the next row holds cells.

@@ -20,15 +20,50 @@ from edge_el_tools.simulation.textures import Image
 from edge_el_tools.training.layout.examples import Example, examples_of
 
 INPUTS = (SIMULATOR,)  # all that goes into the weights; a factory must be free to use each
-SEEDS = range(1000, 6600)
+SEEDS = range(1000, 7200)
 _AXIS_UNITS, _PAIR_UNITS = 64, 32
-_EPOCHS, _BATCH = 18, 32
-_NOISE = 0.5  # of each feature's spread, so that no quirk of the simulation is relied on
+_BATCH = 32
+# Networks that do equally well on simulated frames differ on real ones, so two are averaged.
+_NETWORKS = ((18, 0.84), (22, 1.0))  # the epochs of each, and its share of the examples
+_NOISE = 0.3  # of each feature's spread, so that no quirk of the simulation is relied on
 _WRONG_PAIR_WEIGHT = 0.05  # of the loss that holds wrong pairs below "no grid at all"
 
 
-def fit(cases: Sequence[Example], epochs: int = _EPOCHS) -> dict[str, Image]:
+def fit(cases: Sequence[Example], epochs: int | None = None) -> dict[str, Image]:
+    """The weights of `log_odds`. `epochs` replaces each network's own number."""
     torch.manual_seed(0)
+    return _averaged(
+        [
+            _fit_one(cases[: round(share * len(cases))], epochs or usual_epochs)
+            for usual_epochs, share in _NETWORKS
+        ]
+    )
+
+
+def _averaged(networks: Sequence[dict[str, Image]]) -> dict[str, Image]:
+    """One wide network, with their units side by side, whose score is the mean of theirs.
+
+    All take the first one's `mean` and `spread`, and their first layers make up the difference.
+    """
+    first = networks[0]
+    networks = [
+        one
+        | {
+            "axis": one["axis"] * (first["spread"] / one["spread"])[:, None],
+            "axis_bias": one["axis_bias"]
+            + ((first["mean"] - one["mean"]) / one["spread"]) @ one["axis"],
+        }
+        for one in networks
+    ]
+    joined = {
+        name: np.concatenate([one[name] for one in networks], axis=-1)
+        for name in ("axis", "axis_bias", "pair", "pair_bias", "out")
+    }
+    roles = np.block([[one["roles"] * (one is other) for other in networks] for one in networks])
+    return first | joined | {"roles": roles, "out": joined["out"] / len(networks)}
+
+
+def _fit_one(cases: Sequence[Example], epochs: int) -> dict[str, Image]:
     features = torch.from_numpy(np.concatenate([one for case in cases for one in case.inputs[:2]]))
     shapes = {
         "axis": (features.shape[1], _AXIS_UNITS),
@@ -78,7 +113,7 @@ def _padded(cases: Sequence[Example]) -> tuple[NetworkInput, Tensor]:
 
 def save(weights: dict[str, Image], path: Path = WEIGHTS_FILE) -> None:
     inputs = np.array([astuple(one) for one in INPUTS])
-    np.savez(path, allow_pickle=False, inputs=inputs, **weights)
+    np.savez_compressed(path, allow_pickle=False, inputs=inputs, **weights)
 
 
 def main() -> None:
