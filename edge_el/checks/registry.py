@@ -16,10 +16,12 @@ from edge_el.inference.cell_model import CellModel
 
 
 def make_checks(
-    config: InspectionConfig, load_model: Callable[..., CellModel] = CellModel
+    config: InspectionConfig,
+    load_model: Callable[..., CellModel] = CellModel,
+    teaching: bool = False,
 ) -> tuple[ClassifierCheck, list[Check]]:
     """The classifier, and all checks. It comes first among them, as it shares out its own work."""
-    classifier = ClassifierCheck(config, load_model)
+    classifier = ClassifierCheck(config, load_model, teaching)
     as_saved = bool(limits_on_saved_values(config))
     checks: list[Check] = [classifier, DarknessCheck(config.defects, as_saved)]
     if config.defects.enabled and not classifier.draws_marks:

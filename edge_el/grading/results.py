@@ -129,7 +129,7 @@ def _merged_cell(
 def _with_causes(cell: Cell, causes: tuple[str, ...]) -> Cell:
     """Every rejected cell shows where. If no check could tell, that is the whole cell."""
     if not causes:
-        return replace(cell, rejected=False, rejected_by=())
+        return replace(cell, rejected=False, rejected_by=()) if cell.rejected else cell
     x, y = np.mean(cell.corners, axis=0).tolist()
     whole = Defect(ANOMALY, (x, y), area=1.0, outline=cell.corners)
     return replace(cell, rejected=True, rejected_by=causes, defects=cell.defects or (whole,))

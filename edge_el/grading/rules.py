@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from edge_el.checks.thermal import NO_ANOMALY
-from edge_el.config.recipe import Grade, Recipe, numeric_limits
+from edge_el.config.recipe import CellLimits, Grade, ModuleLimits, Recipe, numeric_limits
 from edge_el.errors import ConfigError, FrameError
 from edge_el.grading.measures import MEASURES, defects_of
 from edge_el.result import DEAD_CELL, Cell, Result, Thermal
@@ -58,9 +58,12 @@ def cell_breaches(
     breaches = [
         Breach(f"{place(cell)}: dead, it gives no light", [cell], DEAD_CELL) for cell in dead
     ]
+    limits = {
+        key: one for key, one in _resolved(recipe.cell, model_limits).items() if one is not None
+    }
     for cell in cells:
         if not defects_of(cell, "dead_cell"):  # every other limit would only repeat that
-            breaches += _of_one_cell(cell, recipe, model_limits)
+            breaches += _of_one_cell(cell, limits)
     return breaches + list(_of_the_module(cells, recipe))
 
 
@@ -70,12 +73,18 @@ def near_breaches(
     """Of a part that passes: the limits that it kept only just, each with its true value."""
     limits, tightened = {}, {}
     for scope in ("cell", "module"):
-        own = {k: model_limits.get(k) if v == "model" else v for k, v in getattr(recipe, scope)}
+        own = _resolved(getattr(recipe, scope), model_limits)
         limits |= {f"recipe.{scope}.{key}": limit for key, limit in own.items()}
         tighter = {key: _tighter(key, limit) for key, limit in own.items()}
         tightened[scope] = getattr(recipe, scope).model_copy(update=tighter)
     breaches = cell_breaches(cells, recipe.model_copy(update=tightened), {})
     return [replace(breach, limit=limits[breach.key]) for breach in breaches]
+
+
+def _resolved(
+    limits: CellLimits | ModuleLimits, model_limits: Mapping[str, float]
+) -> dict[str, float | None]:
+    return {key: model_limits.get(key) if one == "model" else one for key, one in limits}
 
 
 def _tighter(key: str, limit: float | None) -> float | None:
@@ -113,16 +122,12 @@ def thermal_breaches(finding: Thermal, recipe: Recipe) -> list[Breach]:
     return breaches
 
 
-def _of_one_cell(
-    cell: Cell, recipe: Recipe | Grade, model_limits: Mapping[str, float]
-) -> Iterator[Breach]:
-    for key, limit in recipe.cell:
-        limit = model_limits.get(key) if limit == "model" else limit
-        if limit is not None:
-            noun, measure, _ = MEASURES[key]
-            value, path = float(measure(cell)), f"recipe.cell.{key}"
-            if broken := _broken(noun, value, path, limit):
-                yield Breach(f"{place(cell)}: {broken}", [cell], path, value, limit)
+def _of_one_cell(cell: Cell, limits: Mapping[str, float]) -> Iterator[Breach]:
+    for key, limit in limits.items():
+        noun, measure, _ = MEASURES[key]
+        value, path = float(measure(cell)), f"recipe.cell.{key}"
+        if broken := _broken(noun, value, path, limit):
+            yield Breach(f"{place(cell)}: {broken}", [cell], path, value, limit)
 
 
 def _of_the_module(cells: Sequence[Cell], recipe: Recipe | Grade) -> Iterator[Breach]:

@@ -103,8 +103,9 @@ def findings_lines(cells: Sequence[Cell], breaches: Sequence[Breach]) -> list[st
         return is_dead, cell.name in broken, is_cracked, severity(cell)
 
     lines, in_blocks = _dead_blocks(cells)
-    ranked = sorted((cell for cell in cells if cell.name not in in_blocks), key=rank, reverse=True)
-    lines += [line for cell in ranked if (line := cell_line(cell, broken.get(cell.name, ())))]
+    worded = [(cell, cell_line(cell, broken.get(cell.name, ()))) for cell in cells]
+    listed = [(cell, line) for cell, line in worded if line and cell.name not in in_blocks]
+    lines += [line for _, line in sorted(listed, key=lambda one: rank(one[0]), reverse=True)]
     return lines + [
         MODULE_LINE + _total(breach.measure, breach.value or 0, breach.limit or 0)
         for breach in breaches

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from edge_el.errors import ModelError
 from edge_el.inference.bundle import Bundle, load_bundle
-from edge_el.inference.decision import Decision, Score, Term, logit_of, place_peaks
 from edge_el.inference.decision import STRONGEST_PLACES as STRONGEST_PLACES
+from edge_el.inference.decision import Decision, Score, Term, logit_of, place_peaks
 from edge_el.inference.decision import pooled_logits as pooled_logits
 from edge_el.inference.decision import probability as probability
 from edge_el.inference.engine import Engine, open_engine
@@ -118,21 +119,25 @@ class CellStreams:
         packing: bool = True,
         second_look: tuple[float, float] | None = None,
         read: _ReadMaps = lambda index, maps: None,
+        describe: bool = True,
     ) -> CellOutputs:
         """`cells` are grey images of any shape, gain and depth; at least one.
 
         With `packing`, half and small cells share passes, if the model was trained for that. One
         whose logit then lies within `second_look` is judged again by itself. `read` gets each
         cell's maps on the thread that made them, so that it runs beside the other passes.
+        Without `describe`, embeddings and features are left empty, which saves time.
         """
         answers: dict[int, _Answer] = {}
 
         def judge(pack: Pack) -> None:
-            shared = self._run_pass([cells[index] for index in pack.members], pack.slots)
+            shared = self._run_pass([cells[index] for index in pack.members], pack.slots, describe)
             for index, answer in zip(pack.members, shared, strict=True):
                 if pack.slots != WHOLE and second_look and lowest < answer[0] < highest:
                     # Teaching compares features between cells, so those stay as they are.
-                    logit, _, places, maps, _, peaks = self._run_pass([cells[index]], WHOLE)[0]
+                    logit, _, places, maps, _, peaks = self._run_pass([cells[index]], WHOLE, False)[
+                        0
+                    ]
                     answer = logit, answer[1], places, maps, answer[4], peaks
                 if answer[3:]:
                     read(index, answer[3])
@@ -145,7 +150,9 @@ class CellStreams:
         ordered = (answers[index] for index in range(len(cells)))
         return CellOutputs(*map(np.stack, zip(*ordered, strict=True)))
 
-    def _run_pass(self, cells: Sequence[NDArray[Any]], slots: Slots) -> list[_Answer]:
+    def _run_pass(
+        self, cells: Sequence[NDArray[Any]], slots: Slots, describe: bool
+    ) -> list[_Answer]:
         planes = packed_input(cells, slots, self._input.size, self._input.input_form)
         answer = self.engine.run(planes[None])
         # NaN exceeds no limit, so it would pass.
@@ -155,6 +162,7 @@ class CellStreams:
             embedding = answer[1].ravel() if answer[1:] else np.empty(0, np.float32)
             return [(np.array(answer[0].item()), embedding)]
         places, features, maps = answer[0][0], answer[1][0], _unshuffled(answer[2][0])
+        features = features if describe else features[:0]
         return [
             _cell_answer(
                 own_part(places, slots, slot, cell.shape),
@@ -191,8 +199,12 @@ def _cell_answer(places: NDArray[Any], features: NDArray[Any], maps: NDArray[np.
 def _unshuffled(maps: NDArray[Any]) -> NDArray[np.int8]:
     """Four channels are the 2x2 pixels of one kind."""
     _, height, width = maps.shape
-    steps = np.rint(np.clip(maps * MAP_STEPS, -127, 127)).astype(np.int8)
-    whole = np.empty((len(MAP_KINDS), 2 * height, 2 * width), np.int8)
+    # OpenCV scales, rounds and clips in one go, in whichever order the engine laid the maps out.
+    order = np.argsort(maps.strides)[::-1]
+    flat = maps.transpose(order).reshape(-1, maps.shape[order[-1]] * maps.shape[order[-2]])
+    steps = cv2.addWeighted(flat, MAP_STEPS, flat, 0, 0, dtype=cv2.CV_8S)
+    steps = steps.reshape([maps.shape[axis] for axis in order]).transpose(np.argsort(order))
+    whole: NDArray[np.int8] = np.empty((len(MAP_KINDS), 2 * height, 2 * width), np.int8)
     for channel, (y, x) in enumerate(np.ndindex(2, 2)):
         whole[:, y::2, x::2] = steps[channel::4]
     return whole

@@ -77,7 +77,7 @@ class Teacher:
             raise ConfigError(f"say with --product which to teach: {', '.join(given.products)}")
         untaught = given.model.model_copy(update={"taught": None})
         self.config = resolve_config(given.model_copy(update={"model": untaught}), layout, model)
-        self._stages, self._keep_failed = ElStages(self.config), keep_failed
+        self._stages, self._keep_failed = ElStages(self.config, teaching=True), keep_failed
         self.model, self.decision = self._stages.classifier.model, self._stages.classifier.decision
         self.modules: list[CellOutputs] = []  # of the good parts, with the decision's logits
         self.cell_names: list[str] = []

@@ -45,11 +45,13 @@ class Examined(NamedTuple):
 class ElStages:
     """Correction, frame quality and layout; then for each module its cells, checks and grading."""
 
-    def __init__(self, config: InspectionConfig, shared: SharedFiles | None = None) -> None:
+    def __init__(
+        self, config: InspectionConfig, shared: SharedFiles | None = None, teaching: bool = False
+    ) -> None:
         shared = shared or SharedFiles()
         self._config = config
         self.imaging = config.imaging
-        self.classifier, self._checks = make_checks(config, shared.cell_model)
+        self.classifier, self._checks = make_checks(config, shared.cell_model, teaching)
         self.bundle = self.classifier.model.bundle
         self.model_checksum = self.classifier.checksum
         self.limits: Mapping[str, float] = self.classifier.limits
@@ -86,7 +88,8 @@ class ElStages:
         findings = self._run_checks(module, clock)
         classifier = findings[0]
         assert isinstance(classifier, ClassifierFindings)
-        cells = merged_cells(grid, [one.cells for one in findings], self.seeing.to_input(found))
+        with clock.stage("defects"):
+            cells = merged_cells(grid, [one.cells for one in findings], self.seeing.to_input(found))
         if size := self._config.cell_mm:
             cells = [in_millimetres(cell, size) for cell in cells]
         with clock.stage("power"):

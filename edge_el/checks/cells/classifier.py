@@ -39,7 +39,10 @@ class ClassifierCheck:
     name = "classifier"
 
     def __init__(
-        self, config: InspectionConfig, load_model: Callable[..., CellModel] = CellModel
+        self,
+        config: InspectionConfig,
+        load_model: Callable[..., CellModel] = CellModel,
+        teaching: bool = False,
     ) -> None:
         taught = load_reference(config.model.taught) if config.model.taught else None
         name = model_for(config.model, taught)
@@ -73,6 +76,7 @@ class ClassifierCheck:
             self.decision.second_look,
             self.decision.mark_thresholds if self.draws_marks else None,
             has_maps and config.defects.siblings,
+            describes=teaching or taught is not None,
         )
 
     def run(self, module: Module, usual: Usual | None = None) -> ClassifierFindings:

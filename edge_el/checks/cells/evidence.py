@@ -68,6 +68,7 @@ class Gatherer:
     # Regions that are less sure than this in their map are not worth tracing. None: trace none.
     mark_thresholds: Mapping[str, float] | None = None
     compares: bool = True
+    describes: bool = True  # gives the features, which only teaching needs
 
     def of_module(
         self,
@@ -114,7 +115,8 @@ class Gatherer:
                 regions[index] = find_regions(maps, self.mark_thresholds)
 
         network, compared = self.model.cores.run(
-            lambda: self.model.run(cells, self.packing, self.second_look, read), compare
+            lambda: self.model.run(cells, self.packing, self.second_look, read, self.describes),
+            compare,
         )
         places = network.logits[:, None, None] if network.places is None else network.places
         terms = np.zeros((*places.shape, len(TERMS)), np.float32)

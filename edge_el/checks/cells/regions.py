@@ -47,14 +47,16 @@ def _regions_of(kind: str, steps: Picture) -> Iterator[Region]:
     likely = (steps > MAP_STEPS * math.log(_EXTENT / (1 - _EXTENT))).view(np.uint8)
     # A crack is lost for a few pixels wherever it passes under a busbar.
     joined = cv2.dilate(likely, block(5, 5)) if kind in ("crack", "scratch") else likely
-    count, labels = cv2.connectedComponents(joined)
-    labels = labels * likely
-    sizes, smallest = np.bincount(labels.ravel(), minlength=count), BY_MAP[kind].smallest
-    for label in (np.argsort(-sizes[1:], kind="stable") + 1)[: BY_MAP[kind].most]:
+    # Only the few likely pixels are looked at from here on.
+    at = np.flatnonzero(likely)
+    labels, values = cv2.connectedComponents(joined, ltype=cv2.CV_16U)[1].take(at), steps.take(at)
+    sizes, smallest = np.bincount(labels, minlength=1), BY_MAP[kind].smallest
+    for label in np.argsort(-sizes, kind="stable")[: BY_MAP[kind].most].tolist():
         if sizes[label] >= smallest:
-            pixels = labels == label
-            surest = np.sort(steps[pixels])[-smallest:].mean() / MAP_STEPS
-            yield Region(kind, pixels.view(np.uint8), int(sizes[label]), float(probability(surest)))
+            own, pixels = labels == label, np.zeros(steps.shape, np.uint8)
+            pixels.put(at[own], 1)
+            surest = sum(sorted(values[own].tolist())[-smallest:]) / smallest / MAP_STEPS
+            yield Region(kind, pixels, int(sizes[label]), 1 / (1 + math.exp(-surest)))
 
 
 def line_region(ends: Picture, side: int) -> Region:

@@ -70,4 +70,4 @@ def gathered(bundle: Path, cells: Sequence[LabelledCell]) -> Iterator[Seen]:
 
 
 def _lean(evidence: Evidence) -> Evidence:
-    return replace(evidence, network=replace(evidence.network, features=None, peaks=None))
+    return replace(evidence, network=replace(evidence.network, peaks=None))
