@@ -20,6 +20,7 @@ class Module:
     grid: Grid
     cells: Sequence[CellImage]  # row by row
     blur: float = 0.0  # of the frame: the sigma of a Gaussian, in cell lengths
+    grey_step: float = 0.0  # of the frame: one of its grey levels, as a share of its signal
 
     @cached_property
     def wafers(self) -> Wafers:

@@ -58,7 +58,9 @@ class Seeing:
             cells = cut_cells(found.counts, grid, self._cores, found.curve)
             blur = measure_blur(found.counts, grid, cells)
             _refuse(module_fault(found.frame, grid, cells, self._imaging, blur))
-        return Module(grid, cells, min(blur, busbar_blur(cells)))
+        levels = found.frame.levels
+        grey_step = levels.step / levels.signal if levels.signal > 0 else 0
+        return Module(grid, cells, min(blur, busbar_blur(cells)), grey_step)
 
     def to_input(self, found: FoundModules) -> ToInput:
         """Positions refer to the frame that was given, and a joined one is straight already."""

@@ -96,7 +96,7 @@ class ClassifierCheck:
             return in_frame(marks, module.cells[index], box)
 
         tests, marks = self.model.cores.run(
-            lambda: with_test_cracks(self.gatherer, pixels, evidence, lit, module.blur),
+            lambda: with_test_cracks(self.gatherer, module, evidence),
             lambda: [defects(index) for index in range(len(pixels))],
         )
         novelty = self._taught and self._taught.novelty(evidence.network.embeddings).tolist()

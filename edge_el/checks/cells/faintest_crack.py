@@ -15,6 +15,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from edge_el.checks.base import Module
 from edge_el.checks.cells.deviation import views_of
 from edge_el.checks.cells.evidence import Evidence, Gatherer
 from edge_el.checks.geometry.pictures import Picture
@@ -32,7 +33,9 @@ _SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS = 0.014, 1.1
 # noise at which their real hairline cracks begin to be lost.
 _SMOOTH_GRAIN, _CRITICAL_NOISE = 0.016, 0.045
 _CRITICAL_BLUR = 1.15  # likewise, times the soft edges
-_MOST_FOR_A_GOOD_PICTURE = 2.5
+_NOISE_OF_A_STEP = 0.65  # JPEG wipes a dim frame's noise away, and its cracks with it
+# Stated limits, under which sound multicrystalline modules and a 640x512 camera pass.
+_MOST_FOR_A_GOOD_PICTURE, _MOST_FOR_GRAIN, _POWER_OF_SIZE = 2.5, 2.0, 0.7
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
 _SEED = 19232
 
@@ -44,10 +47,8 @@ class TestCracks(NamedTuple):
     allowance: float = 1.0
 
 
-def with_test_cracks(
-    gatherer: Gatherer, cells: Sequence[Picture], evidence: Evidence, lit: Picture, blur: float
-) -> TestCracks:
-    """`blur` is the frame's: the sigma of a Gaussian, in cell lengths."""
+def with_test_cracks(gatherer: Gatherer, module: Module, evidence: Evidence) -> TestCracks:
+    cells, lit, blur = [cell.as_saved for cell in module.cells], module.lit, module.blur
     ranks = np.argsort(np.where(lit, evidence.network.logits, np.inf), kind="stable")
     soundest = ranks[: max(lit.sum() // 2, 1)]
     # From a dim one to a bright one, since a frame is seldom equally good all over.
@@ -57,11 +58,11 @@ def with_test_cracks(
         _cracked(cells[index], _losses(cells[index].shape, round(blur, 3))[turn])
         for turn, index in enumerate(chosen)
     ]
-    allowance = _allowance([cells[index] for index in chosen], blur)
+    allowance = _allowance([cells[index] for index in chosen], blur, module.grey_step)
     return TestCracks(gatherer.beside(cracked, evidence.usual), chosen, allowance)
 
 
-def _allowance(cells: Sequence[Picture], blur: float) -> float:
+def _allowance(cells: Sequence[Picture], blur: float, grey_step: float) -> float:
     """The product of three factors, for grain, for few pixels, and for a good picture.
 
     Grain is the deviation of the light at 4 to 18 % of the cell's side, without the busbars. That
@@ -75,12 +76,12 @@ def _allowance(cells: Sequence[Picture], blur: float) -> float:
     grain = float(np.median([np.std(one - cv2.blur(one, (5, 5))) for one in inner]))
     sparse = np.concatenate([cell[::2, ::2] for cell in cells])
     ripple = cv2.sepFilter2D(sparse, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE)[::3, ::3]
-    noise = 1.4826 / 6 * float(np.median(np.abs(ripple)))
+    noise = max(1.4826 / 6 * float(np.median(np.abs(ripple))), _NOISE_OF_A_STEP * grey_step)
     sharpness = _CRITICAL_BLUR * _soft_edges(max(cells[0].shape)) / max(blur, 1e-6)
     reserve = min(_CRITICAL_NOISE / max(noise, 1e-6), sharpness**6)  # blur takes it up quickly
     return (
-        max(grain / _SMOOTH_GRAIN, 1)
-        * math.sqrt(MAX_CELL_SIDE / min(*cells[0].shape, MAX_CELL_SIDE))
+        min(max(grain / _SMOOTH_GRAIN, 1), _MOST_FOR_GRAIN)
+        * (MAX_CELL_SIDE / min(*cells[0].shape, MAX_CELL_SIDE)) ** _POWER_OF_SIZE
         * min(max(reserve, 1), _MOST_FOR_A_GOOD_PICTURE)
     )
 

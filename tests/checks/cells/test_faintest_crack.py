@@ -59,6 +59,12 @@ def test_a_module_with_one_really_cracked_cell_never_passes(inspector, one_crack
     assert inspector.inspect(degraded(one_cracked, **step))[0].verdict != "pass"
 
 
+@pytest.mark.parametrize("light", [0.15, 0.1, 0.05])
+def test_nor_does_it_pass_where_jpeg_has_wiped_the_noise_away(inspector, one_cracked, light):
+    saved = cv2.imencode(".jpg", degraded(one_cracked, light), [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
+    assert inspector.inspect(cv2.imdecode(saved, cv2.IMREAD_GRAYSCALE))[0].verdict != "pass"
+
+
 def test_a_dark_jpeg_of_a_cracked_module_does_not_pass():
     for model in ("b0", "open"):
         dark, exposed = (

@@ -61,7 +61,7 @@ def gathered(bundle: Path, cells: Sequence[LabelledCell]) -> Iterator[Seen]:
             continue
         pixels_of_cells, lit = [cell.as_saved for cell in module.cells], module.lit
         evidence = gatherer.of_module(pixels_of_cells, frame.shape, lit)
-        tests = with_test_cracks(sharing, pixels_of_cells, evidence, lit, module.blur)
+        tests = with_test_cracks(sharing, module, evidence)
         shared = None
         if stages.classifier.model.settings.packing and slots_for(module.cells[0].shape) != WHOLE:
             shared = _lean(sharing.of_module(pixels_of_cells, frame.shape, lit))
