@@ -116,7 +116,10 @@ def _row_sweeps(long_rows: list[LongRow], separator: str, hints: FileHints) -> l
 
     notes: list[str] = []
     sweeps: list[Sweep] = []
-    for pair in column_pairs(table(long_rows), hints, notes):
+    pairs = column_pairs(table(long_rows), hints, notes)
+    if len({voltage < current for voltage, current in pairs}) > 1:
+        raise DataError("some rows of current lack their own row of voltage; check the labels")
+    for pair in pairs:
         if max(pair) >= len(long_rows):
             raise DataError(f"--columns: there are only {len(long_rows)} rows of values")
         both = [long_rows[index] for index in pair]

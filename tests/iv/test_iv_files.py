@@ -136,6 +136,7 @@ def test_options_say_what_the_file_does_not(tmp_path, capsys, text, options):
         ("V,I\n" + rows("{v:.6f} V,{i:.6f} A") + "0.7,-9 A", "line 122: '0.7' has no unit"),
         ("V,I\n" + rows("{v:.6f} V,{i:.6f} A") + "0.7 A,-9 A", "no unit of voltage"),
         ("V,I\n" + rows("{v:.6f} V,{i:.6f} mA/cm2"), "give the area"),
+        (row("I", AMPS) + row("V", VOLTS) + row("I", AMPS), "lack their own row of voltage"),
         (row("V", VOLTS) + row("I", AMPS).replace(f"{AMPS[60]:.6f}", "?"), "2, value 61: '?'"),
         ("V,I\n0,1\n1,0\n", "too few"),
         (rows("1,{v:.6f},{i:.6f}"), "--columns"),

@@ -49,7 +49,8 @@ def draw_plant(
     extent = pitch * plant.racks[::-1]
     glass, cover, shade = np.zeros((3, extent[1], extent[0]), np.float32)
     rises = np.broadcast_to(warmer, len(crops))
-    places, shown = [], []
+    places = []
+    shown: list[int] = []
     for origin in _grid(plant.racks, pitch):
         left, top, (across, down) = origin[0], origin[1] + shadow, rack
         shade[top - shadow : top, left : left + across] = 1
@@ -128,7 +129,7 @@ def _tile(crop: NDArray[Any], size: Any) -> NDArray[np.float32]:
 def _framed(tile: NDArray[Any], joint_k: float) -> NDArray[Any]:
     framed = tile + joint_k
     framed[1:-1, 1:-1] = tile[1:-1, 1:-1]
-    return framed
+    return np.asarray(framed)
 
 
 def _view(plant: Plant, middle: NDArray[Any]) -> NDArray[Any]:
