@@ -87,6 +87,16 @@ def test_a_dead_column_does_not_halve_a_strip_that_fills_the_frame(dead_column):
     assert [(grid.rows, grid.cols) for grid in find_grids(pixels)] == [(2, 12)]
 
 
+@pytest.mark.parametrize("dead", [(7,), (17,), (2, 3)])
+def test_dead_columns_do_not_divide_a_module_of_half_cells(dead):
+    cells = [cell[:, :150] for cell in module_cells(SOUND) * 2]
+    cells = [cell * 0 + 8 if index % 20 in dead else cell for index, cell in enumerate(cells)]
+    pixels, _ = assemble_module(cells, 6, 20, cell_size=(50, 100), gap=1)
+    (grid,) = find_grids(pixels)
+    assert (grid.rows, grid.cols) == (6, 20)
+    assert [grid.doubt for grid in find_grids(pixels, (6, 20))] == [None]
+
+
 def scene_with(pixels, *corners):
     return Scene(pixels, list(corners), None, "horizontal", frozenset())
 

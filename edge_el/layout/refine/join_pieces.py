@@ -97,16 +97,18 @@ def pieces_outside(
 def may_be_two_modules(fit: GridFit, shape: tuple[int, int]) -> bool:
     """Whether a line of dead cells through several strings is as likely a gap.
 
-    That is so where no module is as long, and in the very middle of cut cells, where the two
-    halves of a module have their gap. `shape` is the (rows, cols), with any dim ones added.
+    That is so where no module is as long. One line of cut cells is also as wide as the gap in a
+    module's middle, or that to a neighbour near its end. `shape` is the whole grid's (rows, cols).
     """
     side = fit.longer_cell_side
     for along, count, across in zip(fit.divisions, shape[::-1], shape, strict=True):
         dead = np.flatnonzero(~along.lit)
-        too_long = count * along.width > _MAX_STRINGS * side and across > 2
-        central = dead.tolist() == [(count - 1) / 2] and along.width < 0.7 * side
-        if (len(dead) and too_long) or (central and across > 1):
+        if len(dead) and across > 2 and count * along.width > _MAX_STRINGS * side:
             return True
+        if len(dead) == 1 and across > 1 and along.width < 0.7 * side:
+            before, after = dead[0], len(along.cells) - 1 - dead[0]
+            if before == after or (across > 2 and min(before, after) * along.width < 1.7 * side):
+                return True
     return False
 
 
@@ -170,9 +172,11 @@ def _belongs(
             or union.prod() < _USUAL_MODULE_AREA * side**2
         )
         strip = own[1 - axis] < _MAX_STRIP_WIDTH * side
-        if cell[axis] < 0.7 * side and not strip:  # no fault darkens cut cells across the strings
-            return bool(small and to_edge > 0.5 * side and size[1 - axis] > 0.5 * own[1 - axis])
-        return bool(small and (gap > 0.7 * side or strip or to_edge > 0))
+        if cell[axis] < 0.7 * side and size[1 - axis] < 0.5 * own[1 - axis] and not strip:
+            return False  # a clamp is as large as a cut cell
+        # A gap between modules is as wide as a cut cell, and a lens may leave the frame's rim dark.
+        neighbour = gap <= 0.7 * side and to_edge < 0.1 * side and size[axis] < 2 * side
+        return bool(small and (strip or not neighbour))
     if size[axis] < 1.3 * side and side < 1.3 * min(cell) and (equal_halves or to_edge > 0):
         return gap < side and not thin_gaps[axis]  # cells set far apart
     return False
