@@ -52,7 +52,9 @@ def choose_backend(bundle: Bundle, backend: str = "auto") -> tuple[str, list[Tri
     for trial in trials:
         if trial.failure:
             log.warning("model %s: %s", bundle.folder.name, trial)
-    return min(working, key=lambda trial: (not trial.on_gpu, trial.milliseconds)).backend, trials
+    if _engines_agree(bundle):
+        working.sort(key=lambda trial: (not trial.on_gpu, trial.milliseconds))
+    return working[0].backend, trials
 
 
 def engine_report(bundle: Bundle, backend: str = "auto") -> str:
@@ -60,7 +62,8 @@ def engine_report(bundle: Bundle, backend: str = "auto") -> str:
     chosen, trials = choose_backend(bundle, backend)
     if trials:
         return f"{chosen} ({'; '.join(map(str, trials))})"
-    if backend == "auto" and TFLITE_FILE in bundle.files and not engine_version("litert"):
+    could_gain = backend == "auto" and TFLITE_FILE in bundle.files and _engines_agree(bundle)
+    if could_gain and not engine_version("litert"):
         return f"{chosen}; LiteRT is often faster: pip install ai-edge-litert"
     return chosen
 
@@ -78,6 +81,15 @@ def load_engine(bundle: Bundle, backend: str) -> Engine:
         raise
     except Exception as error:  # the libraries' own types share no narrower base
         raise bundle.error(f"it cannot run here: {error}") from error
+
+
+def _engines_agree(bundle: Bundle) -> bool:
+    """Blocks left in float round differently in each, by more than a taught file can bear.
+
+    ONNX Runtime then comes first, however slow, as it did before `auto` measured.
+    """
+    shares = bundle.about.get("float_share")
+    return not (isinstance(shares, dict) and shares.get(ONNX_FILE))
 
 
 def _candidates(bundle: Bundle) -> list[str]:

@@ -49,6 +49,14 @@ def test_another_board_or_a_damaged_record_is_measured_again(outcomes, monkeypat
     assert engine.choose_backend(BUNDLE)[0] == "onnx"
 
 
+def test_a_bundle_whose_files_disagree_stays_on_onnx_runtime_while_that_works(outcomes):
+    partly_float = load_bundle("open-v1", TASK)
+    outcomes.update(onnx=Trial("onnx", failure="aborts"), litert=Trial("litert", 4))
+    assert engine.choose_backend(partly_float)[0] == "litert"
+    outcomes.update(onnx=Trial("onnx", 7))
+    assert engine.choose_backend(partly_float)[0] == "onnx"
+
+
 def test_without_a_cache_a_process_measures_once(outcomes, tmp_path):
     (tmp_path / "cache").write_text("a file, where the folder should be")
     outcomes.update(onnx=Trial("onnx", 6), litert=Trial("litert", 5))
