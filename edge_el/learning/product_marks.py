@@ -10,7 +10,7 @@ import numpy as np
 
 from edge_el.checks.cells.correction import Correction, decided_places
 from edge_el.checks.cells.evidence import Evidence
-from edge_el.checks.cells.faintest_crack import TestCracks, faintest_found
+from edge_el.checks.cells.faintest_crack import TestCracks
 from edge_el.checks.cells.reference import Reference
 from edge_el.errors import DataError
 from edge_el.grading.blindness import LIMIT_KEY
@@ -36,7 +36,7 @@ class Proof(NamedTuple):
         cracked, sound = (
             decided_places(one, decision, correction) for one in (self.cracked.evidence, self.sound)
         )
-        return faintest_found(cracked, sound, score)
+        return self.cracked.faintest(cracked, sound, score)
 
 
 def with_product_marks(

@@ -10,7 +10,7 @@ from edge_el.checks.base import CellFindings, Findings, Module
 from edge_el.checks.cells.correction import decided_places
 from edge_el.checks.cells.deviation import Usual
 from edge_el.checks.cells.evidence import Evidence, Gatherer
-from edge_el.checks.cells.faintest_crack import TestCracks, faintest_found, with_test_cracks
+from edge_el.checks.cells.faintest_crack import TestCracks, with_test_cracks
 from edge_el.checks.cells.reference import Reference, load_reference
 from edge_el.checks.cells.shown import shown_marks
 from edge_el.checks.geometry.marks import in_frame
@@ -109,7 +109,7 @@ class ClassifierCheck:
             )
             for index, score in enumerate(probability(pooled_logits(places)).tolist())
         ]
-        faintest = faintest_found(
+        faintest = tests.faintest(
             self._places(tests.evidence),
             places[tests.cells],
             self.decision.score_for_damage("crack"),

@@ -33,7 +33,9 @@ _SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS = 0.014, 1.1
 # noise at which their real hairline cracks begin to be lost.
 _SMOOTH_GRAIN, _CRITICAL_NOISE = 0.016, 0.045
 _CRITICAL_BLUR = 1.15  # likewise, times the soft edges
-_NOISE_OF_A_STEP = 0.65  # JPEG wipes a dim frame's noise away, and its cracks with it
+# Measured on dimmed validation frames: their noise in grey levels, and how many times that much
+# contrast JPEG takes from a real crack when it wipes the noise away.
+_NOISE_OF_A_STEP, _WIPED_WITH_THE_NOISE = 0.65, 3
 # Stated limits, under which sound multicrystalline modules and a 640x512 camera pass.
 _MOST_FOR_A_GOOD_PICTURE, _MOST_FOR_GRAIN, _POWER_OF_SIZE = 2.5, 2.0, 0.7
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
@@ -44,7 +46,22 @@ class TestCracks(NamedTuple):
     evidence: Evidence
     cells: Sequence[int]  # the module's cells, of which the evidence is of cracked copies
     # How many times the model's limit these cells are allowed, as better light would not help.
-    allowance: float = 1.0
+    allowance: float
+    lost: float  # the contrast that a real crack would have lost in saving, and these have not
+
+    def faintest(self, cracked: Picture, sound: Picture, score: float) -> float:
+        """The contrast, 0 to 1, from which test cracks reach this score. 1 if none does.
+
+        `cracked` and `sound` are the (3, rows, columns) logits of the same cells with and without
+        them. Counting the cracks that were missed gives the step at which half are found (Spearman
+        and Kärber), so that no single lucky crack decides. A quarter that was suspect already
+        counts only by what its crack added.
+        """
+        with_crack, without = (_by_quarter(places) for places in (cracked, sound))
+        margins = np.minimum(with_crack - logit_of(score), with_crack - without - 1)
+        found = float(probability(2 * margins).sum())
+        contrast = _FAINTEST * _STEP ** (margins.size - found) + self.lost
+        return min(contrast, 1) if found > 0.5 else 1.0
 
 
 def with_test_cracks(gatherer: Gatherer, module: Module, evidence: Evidence) -> TestCracks:
@@ -58,25 +75,32 @@ def with_test_cracks(gatherer: Gatherer, module: Module, evidence: Evidence) -> 
         _cracked(cells[index], _losses(cells[index].shape, round(blur, 3))[turn])
         for turn, index in enumerate(chosen)
     ]
-    allowance = _allowance([cells[index] for index in chosen], blur, module.grey_step)
-    return TestCracks(gatherer.beside(cracked, evidence.usual), chosen, allowance)
+    noise = _noise([cells[index] for index in chosen])
+    # A sensor's noise is never far below one grey level, unless compression has wiped it away.
+    wiped = max(_NOISE_OF_A_STEP * module.grey_step - noise, 0)
+    allowance = _allowance([cells[index] for index in chosen], blur, noise + wiped)
+    evidence = gatherer.beside(cracked, evidence.usual)
+    return TestCracks(evidence, chosen, allowance, _WIPED_WITH_THE_NOISE * wiped)
 
 
-def _allowance(cells: Sequence[Picture], blur: float, grey_step: float) -> float:
+def _noise(cells: Sequence[Picture]) -> float:
+    """By Immerkær (1996), on every second pixel, since colour sensors smooth it."""
+    sparse = np.concatenate([cell[::2, ::2] for cell in cells])
+    ripple = cv2.sepFilter2D(sparse, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE)[::3, ::3]
+    return 1.4826 / 6 * float(np.median(np.abs(ripple)))
+
+
+def _allowance(cells: Sequence[Picture], blur: float, noise: float) -> float:
     """The product of three factors, for grain, for few pixels, and for a good picture.
 
     Grain is the deviation of the light at 4 to 18 % of the cell's side, without the busbars. That
     is too coarse for noise or blur to change it much. Where noise and blur are low, it is the
-    cells' own wires and texture that hide a crack, and no better picture would help. Noise is
-    Immerkær's (1996) estimate, on every second pixel since JPEG and colour sensors smooth it.
+    cells' own wires and texture that hide a crack, and no better picture would help.
     """
     inner = views_of(cells).coarse[:, 3:-3, 3:-3]
     inner = inner - inner.mean(axis=1, keepdims=True)
     inner -= inner.mean(axis=2, keepdims=True)
     grain = float(np.median([np.std(one - cv2.blur(one, (5, 5))) for one in inner]))
-    sparse = np.concatenate([cell[::2, ::2] for cell in cells])
-    ripple = cv2.sepFilter2D(sparse, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE)[::3, ::3]
-    noise = max(1.4826 / 6 * float(np.median(np.abs(ripple))), _NOISE_OF_A_STEP * grey_step)
     sharpness = _CRITICAL_BLUR * _soft_edges(max(cells[0].shape)) / max(blur, 1e-6)
     reserve = min(_CRITICAL_NOISE / max(noise, 1e-6), sharpness**6)  # blur takes it up quickly
     return (
@@ -88,19 +112,6 @@ def _allowance(cells: Sequence[Picture], blur: float, grey_step: float) -> float
 
 def _soft_edges(cell_pixels: int) -> float:
     return max(_SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS / cell_pixels)
-
-
-def faintest_found(cracked: Picture, sound: Picture, score: float) -> float:
-    """The contrast, 0 to 1, from which test cracks reach this score. 1 if none does.
-
-    `cracked` and `sound` are the (3, rows, columns) logits of the same cells with and without
-    them. Counting the cracks that were missed gives the step at which half are found (Spearman
-    and Kärber), so that no single lucky crack decides. A quarter that was suspect already
-    counts only by what its crack added.
-    """
-    with_crack, without = (_by_quarter(places) for places in (cracked, sound))
-    found = probability(np.minimum(with_crack - logit_of(score), with_crack - without - 1) * 2)
-    return float(_FAINTEST * _STEP ** (found.size - found.sum())) if found.sum() > 0.5 else 1.0
 
 
 def _by_quarter(places: Picture) -> Picture:

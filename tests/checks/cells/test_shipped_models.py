@@ -79,11 +79,14 @@ def test_lines_beside_cut_corners_are_design_and_a_crack_among_them_is_not(inspe
     assert rejected(judged(inspector, cells)) == [3]
 
 
-def test_a_grainy_frame_of_sound_cells_passes(inspector):
+@pytest.mark.parametrize(("noise", "verdicts"), [(0.08, {"pass"}), (0.15, {"pass", "error"})])
+def test_noise_is_not_taken_for_damage(inspector, noise, verdicts):
+    """The stronger noise may hide the test cracks."""
     frame = assemble_module(module_cells(SOUND)[:12], *SHAPE)[0].astype(np.float32)
     grain = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 1, frame.shape), (0, 0), 0.8)
-    (result,) = inspector.inspect(frame + 0.15 * frame.mean() * grain / grain.std() + 100)
-    assert result.verdict == "pass"
+    (result,) = inspector.inspect(frame + noise * frame.mean() * grain / grain.std() + 100)
+    assert result.verdict in verdicts
+    assert all(cell.score is not None and not cell.defective for cell in result.cells)
 
 
 def test_every_rejected_cell_shows_where_inside_itself(inspector):

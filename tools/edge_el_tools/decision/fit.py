@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from edge_el.checks.cells.faintest_crack import faintest_found
 from edge_el.grading.blindness import LIMIT_KEY
 from edge_el.inference.bundle import MODEL_CARD, Bundle, load_bundle, write_bundle
 from edge_el.inference.cell_model import FORMAT_WITH_DECISION, TASK
@@ -192,7 +191,7 @@ def _faintest_limit(
     """A little above what nearly all real modules reach, also through the coarse camera."""
     score = decision.score_for_damage("crack")
     reached = [
-        faintest_found(tests.evidence.terms @ decision.weight_vector, own[tests.cells], score)
+        tests.faintest(tests.evidence.terms @ decision.weight_vector, own[tests.cells], score)
         / tests.allowance
         for one, own in zip(seen, places, strict=True)
         if (tests := one.test_cracks) and one.source not in (DRAWN, SIMULATED)
