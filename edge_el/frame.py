@@ -64,11 +64,17 @@ LINEAR = ToneCurve()
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    pixels: NDArray[Any]  # 2-D; uint8, uint16 or float32
-    source: str = ""  # a file's name, or a camera's
-    full_scale: float | None = None  # the value at which the sensor saturates, where known
+    """One grey picture. `read_frame` makes it from a file; make your own from a camera's array."""
+
+    pixels: NDArray[Any]
+    """Rows by columns; uint8, uint16 or float32."""
+    source: str = ""
+    """A file's name, or a camera's. Each result repeats it."""
+    full_scale: float | None = None
+    """The value at which the sensor saturates, where known, such as 4095 for 12 bits."""
     coloured: bool = field(default=False, kw_only=True)  # it had clear colours before it was grey
-    path: str | None = field(default=None, kw_only=True)  # the file as named, folders included
+    path: str | None = field(default=None, kw_only=True)
+    """The file as it was named, folders included."""
     curve: ToneCurve | None = field(default=None, kw_only=True)  # if the file tells of one
 
 

@@ -18,37 +18,64 @@ Point = tuple[float, float]  # x, y in the input's pixels
 
 @dataclass(frozen=True)
 class Defect:
-    kind: str  # such as "crack", "break" or "dead_cell"; docs/defects.md lists them
+    """One finding in a cell. What does not apply to its kind is None."""
+
+    kind: str
+    """Such as "crack", "break" or "dead_cell"; see the [kinds of defect](defect-kinds.md)."""
     position: Point | None = None
-    length: float | None = None  # in cell widths
-    area: float | None = None  # share of the cell
-    outline: tuple[Point, ...] = ()  # a polygon; for a crack, an open polyline
-    branched: bool | None = None  # a crack that forks, or meets another
-    through: bool | None = None  # a crack that, alone or with others, runs from edge to edge
-    length_mm: float | None = None  # these two if the config gives `cell_mm`
+    """x and y in the frame's pixels."""
+    length: float | None = None
+    """In cell widths."""
+    area: float | None = None
+    """As a share of the cell."""
+    outline: tuple[Point, ...] = ()
+    """A polygon in the frame's pixels; for a crack, an open line."""
+    branched: bool | None = None
+    """A crack that forks, or meets another."""
+    through: bool | None = None
+    """A crack that, alone or with others, runs from edge to edge."""
+    length_mm: float | None = None
+    """If the config gives `cell_mm`."""
     area_mm2: float | None = None
+    """If the config gives `cell_mm`."""
 
 
 @dataclass(frozen=True)
 class Busbar:
-    strength: float  # 1 is as strong as its siblings
+    """How well one busbar feeds its cell."""
+
+    strength: float
+    """1 is as strong as the cell's other busbars."""
     weak: bool
+    """It is below `busbars.min_strength`."""
 
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a module."""
+
     row: int
+    """From 0 at the top."""
     col: int
-    corners: tuple[Point, ...]  # clockwise from top left
-    score: float | None = None  # the probability that it is damaged
-    defective: bool = False  # its call at the model's threshold
+    """From 0 at the left."""
+    corners: tuple[Point, ...]
+    """x and y in the frame's pixels, clockwise from the top left."""
+    score: float | None = None
+    """The probability that it is damaged."""
+    defective: bool = False
+    """Its score reaches the model's threshold. That alone need not fail the module."""
     defects: tuple[Defect, ...] = ()
+    """All that was found in it, whether or not the recipe limits it."""
     busbars: tuple[Busbar, ...] = ()
-    measures: Mapping[str, float] = field(default_factory=dict)  # such as "inactive_share"
-    rejected: bool = False  # it has a part in a broken limit of the recipe
-    # The keys of those limits, such as "recipe.cell.max_cracks", or DEAD_CELL.
+    """Empty if they were not measured."""
+    measures: Mapping[str, float] = field(default_factory=dict)
+    """By name, such as "brightness" and "inactive_share"."""
+    rejected: bool = False
+    """It has a part in a broken limit of the recipe."""
     rejected_by: tuple[str, ...] = field(default=(), kw_only=True)
-    crack_class: str | None = field(default=None, kw_only=True)  # "A", "B" or "C" (Köntges et al.)
+    """The keys of those limits, such as "recipe.cell.max_cracks", or "dead_cell"."""
+    crack_class: str | None = field(default=None, kw_only=True)
+    """The class of its cracks by Köntges et al.: "A", "B" or "C"."""
 
     @property
     def name(self) -> str:
@@ -58,29 +85,48 @@ class Cell:
 
 @dataclass(frozen=True)
 class BrokenLimit:
-    key: str  # as in `Cell.rejected_by`
-    value: float | None = None  # these two are None for a dead cell and a thermal class
+    """A limit of the recipe that a module broke or, in `near_limits`, only just kept."""
+
+    key: str
+    """As in `Cell.rejected_by`."""
+    value: float | None = None
+    """What was measured. None for a dead cell and a thermal class."""
     limit: float | None = None
-    cells: tuple[str, ...] = ()  # their names, worst first
+    """In the same unit."""
+    cells: tuple[str, ...] = ()
+    """The names of the cells behind it, worst first."""
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A module's grid, as it lies in the frame."""
+
     rows: int
+    """Cells from top to bottom."""
     cols: int
+    """Cells from left to right."""
     busbars: int | None = None
-    busbar_direction: str | None = None  # "horizontal" or "vertical"
+    """How many each cell has."""
+    busbar_direction: str | None = None
+    """Either "horizontal" or "vertical"."""
     confidence: float | None = None
+    """From 0 to 1, that the numbers of rows and columns are right."""
 
 
 @dataclass(frozen=True)
 class Thermal:
+    """What a thermal image shows of one module."""
+
     label: str
+    """The class of its anomaly, or "No-Anomaly"."""
     score: float
-    # Where the frame holds temperatures: the hottest area's rise over the median, and its place.
+    """The probability of that class."""
     delta_t_k: float | None = field(default=None, kw_only=True)
+    """The hottest area's rise over the median, in kelvin, if the frame holds temperatures."""
     hot_spot: Point | None = field(default=None, kw_only=True)
-    corners: tuple[Point, ...] | None = field(default=None, kw_only=True)  # if found in a scene
+    """The place of that area, in the frame's pixels."""
+    corners: tuple[Point, ...] | None = field(default=None, kw_only=True)
+    """The module's corners, if it was found in a scene."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -97,29 +143,50 @@ class Result:
     """The verdict on one module, or on a frame in which none could be judged."""
 
     source: str
+    """The name of the frame's file or camera."""
     verdict: Verdict
+    """One of "pass", "fail" and "error". An error means that nothing is known of the module."""
     reasons: tuple[str, ...] = ()
+    """The broken limits in words, or the cause of an error."""
     layout: Layout | None = None
+    """None without a grid."""
     cells: tuple[Cell, ...] = ()
+    """Row by row."""
     timing_ms: Mapping[str, float] = field(default_factory=dict)
-    module: int = 0  # its place among the modules of its frame
+    """Each stage of the whole frame, and "total"."""
+    module: int = 0
+    """Its place among the modules of its frame, from 0."""
     thermal: Thermal | None = None
+    """Only in thermal mode."""
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
-    path: str | None = field(default=None, kw_only=True)  # the file as named, folders included
-    product: str | None = field(default=None, kw_only=True)  # its name under `products`
-    grade: str | None = field(default=None, kw_only=True)  # only a passing part has one
-    summary: str = field(default="", kw_only=True)  # the findings in one plain sentence
-    findings: tuple[str, ...] = field(default=(), kw_only=True)  # plain lines, worst cell first
-    power_loss: float | None = field(default=None, kw_only=True)  # an estimate, 0 to 1
-    power_loss_basis: str | None = field(default=None, kw_only=True)  # what it assumes, in words
+    """Unique to this result."""
+    path: str | None = field(default=None, kw_only=True)
+    """The file as it was named, folders included."""
+    product: str | None = field(default=None, kw_only=True)
+    """Its name under the config's `products`."""
+    grade: str | None = field(default=None, kw_only=True)
+    """Only a passing part has one."""
+    summary: str = field(default="", kw_only=True)
+    """The findings in one plain sentence."""
+    findings: tuple[str, ...] = field(default=(), kw_only=True)
+    """A plain line for each cell, worst first."""
+    power_loss: float | None = field(default=None, kw_only=True)
+    """An [estimate](power.md), from 0 to 1."""
+    power_loss_basis: str | None = field(default=None, kw_only=True)
+    """What the estimate assumes, or why there is none."""
     power_loss_range: tuple[float, float] | None = field(default=None, kw_only=True)
-    broken_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)  # as in `reasons`
-    near_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)  # kept, but only just
-    # The lowest contrast, 0 to 1, at which a test crack was found in this module.
+    """Its low and high end."""
+    broken_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)
+    """Those of `reasons`, for programs."""
+    near_limits: tuple[BrokenLimit, ...] = field(default=(), kw_only=True)
+    """Those that a passing part only just kept."""
     faintest_crack: float | None = field(default=None, kw_only=True)
+    """The lowest contrast, from 0 to 1, at which a test crack was found in this module."""
     too_faint: bool = field(default=False, kw_only=True)  # that is past its limit; not in the JSON
-    model: str | None = field(default=None, kw_only=True)  # the checksums of what judged it
+    model: str | None = field(default=None, kw_only=True)
+    """The checksum of the model that judged it."""
     recipe: str | None = field(default=None, kw_only=True)
+    """The checksum of the settings that judged it."""
 
     def __post_init__(self) -> None:
         """A result that is turned into an `error` must not keep the words of its old verdict."""
@@ -136,6 +203,7 @@ class Result:
             object.__setattr__(self, "summary", "".join(self.reasons[:1]))
 
     def to_dict(self) -> dict[str, Any]:
+        """The [JSON result](inspect.md#the-json-result), as plain values."""
         timing = {"layout": 0.0, "classifier": 0.0, "total": 0.0, **self.timing_ms}
         document = {
             "schema": SCHEMA,
@@ -167,7 +235,7 @@ class Result:
         return document
 
     def to_json(self) -> str:
-        """One line of ASCII."""
+        """The same, as one line of ASCII."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
 
