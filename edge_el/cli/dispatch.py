@@ -6,13 +6,16 @@ import argparse
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
+from importlib.metadata import requires, version
 
 from edge_el.errors import ConfigError, EdgeElError, ModelError
 
 EXIT_STATUS = {"pass": 0, "fail": 1, "usage": 2, "error": 3}
+# Where the name to install differs from the name to import.
+_DISTRIBUTIONS = {"PIL": "pillow", "sklearn": "scikit-learn", "distributed": "dask"}
 
 
 def dispatch(
@@ -46,11 +49,19 @@ def dispatch(
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except ModuleNotFoundError as error:
-        print(
-            f"{program}: {error.name} is not installed; see the extras in the README",
-            file=sys.stderr,
-        )
+        module = str(error.name).partition(".")[0]
+        print(f"{program}: {module} is not installed; {_remedy(module, words)}", file=sys.stderr)
         return EXIT_STATUS["usage"]
     except (EdgeElError, OSError) as error:
         print(f"{program}: {error}", file=sys.stderr)
         return EXIT_STATUS["usage" if isinstance(error, ConfigError | ModelError) else "error"]
+
+
+def _remedy(module: str, words: Sequence[str]) -> str:
+    """Of the extras that bring a module, names the command's own, if it has one."""
+    name = _DISTRIBUTIONS.get(module, module.replace("_", "-"))
+    pattern = rf"""^{re.escape(name)}(?![\w-]).*extra == ['"](?!dev\b)([\w-]+)"""
+    extras = re.findall(pattern, "\n".join(requires("edge-el") or ()), re.MULTILINE)
+    if not extras:
+        return "see the table of extras in docs/getting-started.md"
+    return f"run: pip install 'edge-el[{words[0] if words[0] in extras else extras[0]}]'"
