@@ -129,9 +129,9 @@ class _Door:
 
     async def no_such_route(self, request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)
-        wants_json = "json" in request.headers.get("accept", "")
+        is_browser = "text/html" in request.headers.get("accept", "")
         is_api = request.scope["path"].startswith("/api/")
-        if error.status_code == 404 and request.method == "GET" and not (wants_json or is_api):
+        if error.status_code == 404 and request.method == "GET" and is_browser and not is_api:
             return await self.serve(_MISTYPED, request)
         message = f"{error.detail.lower()}; /openapi.json lists the routes"
         return JSONResponse({"error": message}, error.status_code, error.headers)

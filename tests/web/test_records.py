@@ -150,7 +150,8 @@ def test_unjudged_cells_never_look_sound_and_a_damaged_picture_is_not_shown(desk
 
 
 def test_a_mistyped_address_is_a_page_for_people_and_json_for_programs(desk):
-    people, programs = Client(desk).get("/histroy"), Client(desk).get("/api/prats")
+    people = Client(desk, Accept="text/html,*/*").get("/histroy")
+    programs = Client(desk, Accept="*/*").get("/histroy")
     assert (people.status, b"no page at this address" in people.data) == (404, True)
     assert (programs.status, "/openapi.json" in programs.json["error"]) == (404, True)
 
