@@ -11,6 +11,21 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_labels: false
+            members_order: source
+            show_attribute_values: false
+            show_signature_annotations: true
+            filters: ["!^_"]
 
 nav:
   - Contents: index.md

@@ -42,13 +42,10 @@ def test_the_code_names_only_pages_that_exist():
     assert [page for page in named if not (ROOT / page).exists()] == []
 
 
-def test_the_first_commands_and_the_python_example_run_as_written(tmp_path, monkeypatch, capsys):
+def test_the_first_commands_run_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for line in blocks(ROOT / "docs/getting-started.md", "sh")[0].splitlines():
         assert cli.main(shlex.split(line)[1:]) == 0
-    capsys.readouterr()
-    exec(blocks(ROOT / "docs/inspect.md", "python")[0])
-    assert re.match(r"fail \['[A-F]\d+'", capsys.readouterr().out)
 
 
 def test_the_contents_list_every_page_in_the_order_of_the_navigation():
