@@ -1,5 +1,6 @@
 # The model for labs: ELPV and SCDD allow no commercial use.
-# It goes on from the b0 of the second release. Without `start`, give it 60 epochs and the teacher.
+# The shipped b0 is this file's start, and not its result, which was no better on the val cells.
+# Without `start`, give it about 60 epochs and the teacher; that has not been run.
 sets: [elpv, scdd, load-series]
 start:
   model: b0
