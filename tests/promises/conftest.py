@@ -1,7 +1,7 @@
-"""The two promises: programs written for release ff54a9b, and files stored by it, keep working.
+"""The two promises: programs written for any release, and files stored by it, keep working.
 
-`ff54a9b/` holds what the release wrote and answered; `record.py` made it. Never edit that folder to
-make a test pass. Adding a key, a flag or a last column needs no change here.
+Each folder, named after a release's commit, holds what that release wrote and answered; `record.py`
+made it. Never edit one to make a test pass. Adding a key, a flag or a last column needs no change.
 """
 
 import sys

@@ -1,7 +1,7 @@
 """What a user's program can see of edge-el, as JSON values.
 
-`record.py` calls these functions with the release's code and the tests call them with today's, so
-they may use only what both have.
+`record.py` calls these functions with a release's code and the tests call them with today's, so
+each may use only what the releases that record it have.
 """
 
 import argparse
@@ -12,12 +12,14 @@ import inspect
 import io
 import json
 import re
+import shutil
 from unittest import mock
 
 import simulated_input
 import yaml
-from released import BUNDLE, PICTURES, RECORDED, key_types
+from released import BUNDLE, FIRST, INPUT, PICTURES, SECOND, key_types, since
 from station_rig import BY_DARK_AREA
+from stations import GRADED_PRODUCT
 
 import edge_el
 from edge_el.config import load_config
@@ -160,7 +162,7 @@ def _thermal(folder):
 
 
 def _iv(folder):
-    curves = [RECORDED / "curve-1.csv", RECORDED / "curve-2.csv", folder / "absent.csv"]
+    curves = [INPUT / "curve-1.csv", INPUT / "curve-2.csv", folder / "absent.csv"]
     return json_lines("edge-el", "iv", *curves)
 
 
@@ -189,18 +191,53 @@ def _tune(folder):
     return json_lines("edge-el-tools", "tune", folder / "images", folder / "masks", "--cell")
 
 
-# Each takes an empty folder, and returns the documents that a command prints with --json.
-JSON_OUTPUTS = {
-    "inspect": _inspect,
-    "inspect in thermal mode": _inspect_thermal,
-    "thermal": _thermal,
-    "iv": _iv,
-    "bench": _bench,
-    "evaluate": _evaluate,
-    "evaluate layout": _evaluate_layout,
-    "evaluate thermal": _evaluate_thermal,
-    "tune": _tune,
+def _resistance(folder):
+    high = PICTURES / "sound-module.png"
+    simulated_input.write(folder / "low.png", simulated_input.module({}) // 2)
+    readings = ["--currents", 9, 0.9, "--voltages", 8, 7, "--exposures", 1, 5]
+    return json_lines("edge-el", "resistance", high, folder / "low.png", *readings)
+
+
+def inspect_tiles(folder, **keys):
+    frame = edge_el.read_frame(PICTURES / "faulty-module.png").pixels
+    tiles, config = (
+        simulated_input.write_tiles(folder / "part", frame),
+        dark_area_config(folder, **keys),
+    )
+    return json_lines("edge-el", "inspect", tiles, "--tiles", "1x2", "--config", config)
+
+
+def _inspect_product(folder):
+    config = dark_area_config(folder, **GRADED_PRODUCT, cell_mm=[156, 156])
+    pictures = (PICTURES / "sound-module.png", PICTURES / "faulty-module.png")
+    return json_lines("edge-el", "inspect", *pictures, "--product", "m12", "--config", config)
+
+
+# Each takes an empty folder, and returns the documents that a command prints with --json. They
+# stand under the release that brought them.
+_JSON_OUTPUTS = {
+    FIRST: {
+        "inspect": _inspect,
+        "inspect in thermal mode": _inspect_thermal,
+        "thermal": _thermal,
+        "iv": _iv,
+        "bench": _bench,
+        "evaluate": _evaluate,
+        "evaluate layout": _evaluate_layout,
+        "evaluate thermal": _evaluate_thermal,
+        "tune": _tune,
+    },
+    SECOND: {
+        "inspect a product": _inspect_product,
+        "inspect tiles": inspect_tiles,
+        "resistance": _resistance,
+    },
 }
+
+
+def json_outputs(release):
+    earlier = (outputs for first, outputs in _JSON_OUTPUTS.items() if release in since(first))
+    return {name: output for outputs in earlier for name, output in outputs.items()}
 
 
 def curve_figures(folder):
@@ -223,6 +260,28 @@ def cell_summary(result):
         "defective": cell["defective"],
         "novelty": cell["measures"].get("novelty"),
     }
+
+
+def joined_cells(result):
+    """Where the cells of joined tiles lie, and how bright they are."""
+    return {
+        cell["name"]: {"corners": cell["corners"], "brightness": cell["measures"]["brightness"]}
+        for cell in result["cells"]
+    }
+
+
+def export(station, *options):
+    """What `results` prints, without the place of the station's folder."""
+    status, output = run("edge-el", "results", "--config", station.config, *options)
+    assert status == 0
+    return output.replace(str(station.folder), "FOLDER")
+
+
+def regrade_options(state, folder):
+    """For a regrade of a copy of this state_dir, in which every part fails."""
+    archive = shutil.copytree(state, folder / "archive")
+    config = dark_area_config(folder, layout="3x4", recipe={"cell": {"max_score": 0}})
+    return [archive, "--config", config, "--workers", 1, "--out", folder / "regrade.csv"]
 
 
 def station_reports(station, subscriber):

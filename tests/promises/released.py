@@ -1,4 +1,4 @@
-"""The release's code, what it recorded, and the comparison that allows only additions."""
+"""The releases' code, what each recorded, and the comparison that allows only additions."""
 
 import io
 import json
@@ -11,32 +11,47 @@ from pathlib import Path
 import pytest
 from real_data import skip_or_fail
 
-REVISION = "ff54a9b"
+RELEASES = FIRST, SECOND = ("ff54a9b", "963b1fa")
 HERE = Path(__file__).resolve().parent
-RECORDED = HERE / REVISION
-PICTURES = RECORDED / "pictures"
-BUNDLE = RECORDED / "bundle"
+# The first release's pictures, curves and small bundle are the input of all.
+INPUT = HERE / FIRST
+PICTURES = INPUT / "pictures"
+BUNDLE = INPUT / "bundle"
 
 
-def recorded(name):
-    return json.loads((RECORDED / f"{name}.json").read_text())
+def since(release):
+    """That release and all later ones."""
+    return RELEASES[RELEASES.index(release) :]
 
 
-def extract_release(folder, *paths):
-    """Unpack these paths of the release from git's history."""
-    command = ["git", "-C", HERE.parents[1], "archive", REVISION, *paths]
+def recorded(release, name):
+    return json.loads((HERE / release / f"{name}.json").read_text())
+
+
+def recorded_by_all(name):
+    """For each entry of the files of this name, what the releases that have it recorded."""
+    entries = {}
+    for release in RELEASES:
+        for key, value in recorded(release, name).items():
+            entries.setdefault(key, {})[release] = value
+    return entries
+
+
+def extract_release(release, folder, *paths):
+    """Unpack these paths of a release from git's history."""
+    command = ["git", "-C", HERE.parents[1], "archive", release, *paths]
     try:
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        skip_or_fail(f"needs git and commit {REVISION}; in a shallow clone, git fetch --unshallow")
+        skip_or_fail(f"needs git and commit {release}; in a shallow clone, git fetch --unshallow")
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return folder
 
 
-def run_with_release(release, script, *arguments, cwd):
-    """Run a script of this folder in a Python that imports the release instead of today's code."""
-    path = [release, release / "tools", HERE.parent / "support"]
+def run_with_release(code, script, *arguments, cwd):
+    """Run a script of this folder in a Python that imports this release instead of today's code."""
+    path = [code, code / "tools", HERE.parent / "support"]
     environment = {"PYTHONPATH": os.pathsep.join(map(str, path)), "ORT_DISABLE_TELEMETRY": "1"}
     done = subprocess.run(
         [sys.executable, HERE / script, *arguments],
@@ -63,6 +78,11 @@ def broken(then, now, *, tolerance=0.0, place=""):
         for key, old, new in pairs
         for fault in broken(old, new, tolerance=tolerance, place=f"{place}/{key}")
     ]
+
+
+def broken_since(by_release, now):
+    """What `now` breaks of any release's record."""
+    return [fault for name, then in by_release.items() for fault in broken(then, now, place=name)]
 
 
 def key_types(documents):

@@ -9,7 +9,7 @@ _DEAD_PIXELS = (slice(50, 110, 5), slice(50, 110, 5))
 
 
 def cell(seed, side=96, fault=None):
-    """A mono cell with three horizontal busbars. `fault` is "crack", "dark area" or "dead"."""
+    """A mono cell with three horizontal busbars. `fault`: crack, dark area, dead or bright spot."""
     random = np.random.default_rng(seed)
     y, x = (np.mgrid[:side, :side] + 0.5) / side
     light = np.full((side, side), random.uniform(165, 180))
@@ -21,6 +21,8 @@ def cell(seed, side=96, fault=None):
         cv2.line(light, *ends, 70, max(side // 80, 1))
     elif fault == "dark area":
         light[x > 0.6] /= 12
+    elif fault == "bright spot":  # no model knows it, so bad examples have something to teach
+        light *= 1 + 0.3 * np.exp(-((x - random.uniform(0.3, 0.7)) ** 2 + (y - 0.33) ** 2) / 0.004)
     elif fault == "dead":
         light[:] = BACKGROUND
     to_edge_x, to_edge_y = 0.5 - abs(x - 0.5), 0.5 - abs(y - 0.5)
@@ -32,6 +34,13 @@ def module(faults):
     """3x4 cells of 96 px in a margin of 32 px. `faults` maps (row, col) to a fault."""
     rows = [[cell(4 * r + c, fault=faults.get((r, c))) for c in range(4)] for r in range(3)]
     return np.pad(np.block(rows), 32, constant_values=BACKGROUND)
+
+
+def write_tiles(folder, frame):
+    """A frame as two cameras side by side see it, with some overlap and different gains."""
+    write(folder / "1.png", frame[:, :260])
+    write(folder / "2.png", _as_bytes(frame[:, -260:] * 0.8))
+    return folder
 
 
 def chessboard(shift):

@@ -1,10 +1,13 @@
-"""The stations that the release ran for the record, and that the tests run again."""
+"""The stations that the releases ran for the record, and that the tests run again."""
 
 import os
 import time
 
-from released import BUNDLE, PICTURES
-from station_rig import PATIENCE_S, until
+import cv2
+import numpy as np
+import yaml
+from released import BUNDLE, FIRST, PICTURES
+from station_rig import PATIENCE_S, png, until
 
 SMALL_MODEL = {"name": str(BUNDLE), "threads": 1}
 # The files of the recorded journal, in order. The broker was away for the last two.
@@ -15,17 +18,46 @@ JOURNAL_PARTS = {
     "M-4.png": "sound-module.png",
 }
 SENT_PARTS = 2
+# A sound module gets the second grade.
+_GRADES = {"A": {"cell": {"max_score": 0}}, "B": {}}
+GRADED_PRODUCT = {"products": {"m12": {"layout": "3x4", "recipe": {"grades": _GRADES}}}}
 
 
-def triggered_by(kind):
-    return {"kind": kind, "deadline_s": PATIENCE_S}
+def journal_keys(release):
+    """The config of the station that wrote a release's journal, but for its model."""
+    if release == FIRST:
+        return {"layout": "3x4"}
+    return GRADED_PRODUCT | {"journal": {"keep_passed": True}, "review": {"queue_days": 36_500}}
+
+
+def triggered(make_station, kind, **keys):
+    """A running station with the trigger section of a release, to which the rig would add keys."""
+    station = make_station(model=SMALL_MODEL, **keys)
+    trigger = {"trigger": {"kind": kind, "deadline_s": PATIENCE_S}}
+    station.config.write_text(yaml.safe_dump(yaml.safe_load(station.config.read_text()) | trigger))
+    return station.start()
+
+
+def exposure(picture, gain=1.0):
+    """A picture as a PNG file. Like a camera's, it differs a little each time."""
+    pixels = np.uint8(gain * cv2.imread(str(PICTURES / picture), cv2.IMREAD_GRAYSCALE))
+    pixels[0, :64] ^= np.unpackbits(np.frombuffer(time.monotonic_ns().to_bytes(8, "big"), np.uint8))
+    return png(pixels)
 
 
 def present(station, picture):
-    """Put a part under the folder camera, once the station waits for one."""
-    until(lambda: station.health()["state"] == "busy", "the trigger")
-    time.sleep(0.05)  # file times are coarser than the trigger's clock
-    station.drop(f"{time.monotonic_ns()}.png", (PICTURES / picture).read_bytes())
+    station.present(f"{time.monotonic_ns()}.png", exposure(picture))
+
+
+def show_cells_until(station, gain, condition, most):
+    """A station without a trigger judges one sound cell after another."""
+    for count in range(1, most + 1):
+        station.drop(f"{count}.png", exposure("sound-cell.png", gain))
+        station.wait_for(count)
+        time.sleep(0.05)  # the drift watch rests, and skips the parts that come meanwhile
+        if condition():
+            return
+    raise AssertionError(f"not within {most} parts: {station.health()}")
 
 
 def drop_journal_part(station, name):
@@ -38,13 +70,13 @@ def drop_journal_part(station, name):
 
 def three_parts_on_serial(make_station, plc, broker, subscriber):
     """A running station that has passed one module, failed one and refused a black frame."""
-    station = make_station(
-        model=SMALL_MODEL,
+    station = triggered(
+        make_station,
+        "serial",
         layout="3x4",
         serial=plc.section | {"heartbeat_s": 0.2},
         mqtt=broker.section | {"health_s": 1},
-        trigger=triggered_by("serial"),
-    ).start()
+    )
     parts = {
         b"$TRIGGER,M-1042*13\r\n": "sound-module.png",
         b"TRIGGER,BYPASS%2C1\n": "faulty-module.png",

@@ -1,4 +1,4 @@
-"""Checkpoints of the release load and resume. Its code writes them here, from git's history."""
+"""Checkpoints of the releases load and resume. Their code writes them here, from git's history."""
 
 import shutil
 
@@ -7,7 +7,7 @@ import pytest
 import simulated_input
 import torch
 from edge_el_tools.training.checkpoint import load_checkpoint
-from released import PICTURES, broken, extract_release, run_with_release
+from released import FIRST, PICTURES, RELEASES, broken, extract_release, run_with_release
 
 from edge_el import Inspector, read_frame
 
@@ -16,14 +16,24 @@ TRAIN_CELLS = "train --data cells --epochs 3 --batch 2"
 TRAIN_THERMAL = "train thermal --data crops --methods cnn --epochs 3"
 
 
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request):
+    return request.param
+
+
+def cells_command(release):
+    """A teacher would be downloaded."""
+    return TRAIN_CELLS if release == FIRST else f"{TRAIN_CELLS} --teacher none"
+
+
 @pytest.fixture(scope="module")
-def runs(tmp_path_factory):
-    release = extract_release(tmp_path_factory.mktemp("release"), "edge_el", "tools")
+def runs(release, tmp_path_factory):
+    code = extract_release(release, tmp_path_factory.mktemp("release"), "edge_el", "tools")
     folder = tmp_path_factory.mktemp("runs")
     simulated_input.write_labelled_cells(folder / "cells", 1)
     simulated_input.write_labelled_crops(folder / "crops")
-    commands = (TRAIN_CELLS, TRAIN_THERMAL)
-    run_with_release(release, "train_with_release.py", release, *commands, cwd=folder)
+    commands = (cells_command(release), TRAIN_THERMAL)
+    run_with_release(code, "train_with_release.py", code, *commands, cwd=folder)
     yield folder
     shutil.rmtree(folder)  # a few hundred megabytes
 
@@ -39,7 +49,9 @@ def test_a_finished_model_gives_the_same_answers(answers, runs):
     checkpoint = load_checkpoint(runs / "cells-run" / "model.pt")
     with torch.no_grad():
         outputs = checkpoint.network(answers["cell"])
-    torch.testing.assert_close(outputs[:2], answers["logit and embedding"], rtol=1e-3, atol=1e-4)
+    torch.testing.assert_close(
+        outputs[: len(answers["outputs"])], answers["outputs"], rtol=1e-3, atol=1e-4
+    )
     assert checkpoint.threshold == answers["threshold"]
     assert not broken(answers["recipe"], vars(checkpoint.recipe))
 
@@ -49,14 +61,12 @@ def distance(first, second):
 
 
 @pytest.mark.parametrize(
-    ("command", "run", "file", "key"),
-    [
-        (TRAIN_CELLS, "cells-run", "state.pt", "network"),
-        (TRAIN_THERMAL, "thermal-run", "training.pt", "weights"),
-    ],
+    ("run", "file", "key"),
+    [("cells-run", "state.pt", "network"), ("thermal-run", "training.pt", "weights")],
     ids=["cells", "thermal"],
 )
-def test_a_half_finished_run_resumes(answers, capsys, command, run, file, key):
+def test_a_half_finished_run_resumes(release, answers, capsys, run, file, key):
+    command = cells_command(release) if run == "cells-run" else TRAIN_THERMAL
     half, finished = (torch.load(f"{out}/{file}")[key] for out in (f"{run}-half", run))
     status, output = observe.run("edge-el-tools", *command.split(), "--out", f"{run}-half")
     assert status == 0

@@ -1,22 +1,36 @@
-"""The release's command lines, exit codes and JSON keys keep their meaning."""
+"""The releases' command lines, exit codes and JSON keys keep their meaning."""
 
 import numpy as np
 import observe
 import pytest
-from released import BUNDLE, PICTURES, RECORDED, broken, key_types, recorded
+from released import (
+    BUNDLE,
+    FIRST,
+    INPUT,
+    PICTURES,
+    RELEASES,
+    broken,
+    broken_since,
+    key_types,
+    recorded,
+    recorded_by_all,
+)
 
-COMMANDS = recorded("commands")
+COMMANDS = recorded_by_all("commands")
+JSON_KEYS = recorded_by_all("json-keys")
+JSON_OUTPUTS = observe.json_outputs(RELEASES[-1])
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_flag_is_accepted_and_keeps_its_default(command):
     parser = observe.parser_of(command)
-    for line in COMMANDS[command]["lines"]:
-        try:
-            parser.parse_args(line.split())
-        except SystemExit:
-            pytest.fail(f"refused: {command} {line}")
-    assert not broken(COMMANDS[command]["defaults"], observe.flag_defaults(parser))
+    for release, then in COMMANDS[command].items():
+        for line in then["lines"]:
+            try:
+                parser.parse_args(line.split())
+            except SystemExit:
+                pytest.fail(f"refused: {command} {line}")
+        assert not broken(then["defaults"], observe.flag_defaults(parser), place=release)
 
 
 @pytest.mark.parametrize(
@@ -38,6 +52,10 @@ def test_every_flag_is_accepted_and_keeps_its_default(command):
         ("iv ../curve-1.csv", 0),
         ("iv ../curve-1.csv absent.csv", 3),
         ("doctor --config absent.yaml", 2),
+        ("inspect sound-module.png --product absent --config CONFIG", 2),
+        ("resistance sound-module.png black.png --currents 9 1 --voltages 8 7", 3),
+        ("resistance sound-module.png black.png --currents 1 9 --voltages 8 7", 2),
+        ("users add --config CONFIG", 2),
     ],
 )
 def test_exit_codes(line, status, tmp_path, monkeypatch):
@@ -58,19 +76,19 @@ def test_exit_codes_of_doctor_and_run(make_station):
 def test_pictures_and_pages_keep_their_file_names(tmp_path):
     outputs = ["--overlay", tmp_path, "--report", tmp_path / "report.html"]
     observe.run("edge-el", "inspect", PICTURES / "sound-module.png", "--model", BUNDLE, *outputs)
-    observe.run("edge-el", "iv", RECORDED / "curve-1.csv", "--plot", tmp_path)
+    observe.run("edge-el", "iv", INPUT / "curve-1.csv", "--plot", tmp_path)
     names = {path.name for path in tmp_path.iterdir()}
     assert names >= {"sound-module.overlay.png", "report.html", "curve-1.iv.png"}
 
 
-@pytest.mark.parametrize("output", observe.JSON_OUTPUTS)
+@pytest.mark.parametrize("output", JSON_KEYS)
 def test_json_keys_keep_their_types(output, tmp_path):
-    now = key_types(observe.JSON_OUTPUTS[output](tmp_path))
-    assert not broken(recorded("json-keys")[output], now)
+    now = key_types(JSON_OUTPUTS[output](tmp_path))
+    assert not broken_since(JSON_KEYS[output], now)
 
 
 def test_the_keys_of_a_result_keep_their_meaning(tmp_path):
-    sound, faulty, black = observe.JSON_OUTPUTS["inspect"](tmp_path)
+    sound, faulty, black = JSON_OUTPUTS["inspect"](tmp_path)
     layout = {"rows": 3, "cols": 4, "busbars": 3, "busbar_direction": "horizontal"}
     common = {"schema": 1, "module": 0, "layout": layout}
     expected = [
@@ -101,4 +119,6 @@ def test_the_keys_of_a_result_keep_their_meaning(tmp_path):
 
 
 def test_the_figures_of_a_curve_keep_their_units(tmp_path):
-    assert observe.curve_figures(tmp_path) == pytest.approx(recorded("curve-figures"), rel=0.01)
+    assert observe.curve_figures(tmp_path) == pytest.approx(
+        recorded(FIRST, "curve-figures"), rel=0.01
+    )

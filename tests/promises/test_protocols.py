@@ -1,16 +1,18 @@
-"""A PLC, an MES or a dashboard that was set up for the release sees the same on the wire."""
+"""A PLC, an MES or a dashboard that was set up for a release sees the same on the wire."""
 
 import json
 
 import observe
+import pytest
 import stations
-from released import broken, recorded
+from released import RELEASES, broken, broken_since, recorded
 from station_rig import PATIENCE_S, free_port, until
 
 
 def test_serial_lines_topics_routes_and_metrics(make_station, plc, broker, subscriber):
     station = stations.three_parts_on_serial(make_station, plc, broker, subscriber)
-    assert not broken(recorded("station-reports"), observe.station_reports(station, subscriber))
+    then = {release: recorded(release, "station-reports") for release in RELEASES}
+    assert not broken_since(then, observe.station_reports(station, subscriber))
 
     until(lambda: b"$ALIVE,READY*30\r\n" in plc.received, "a heartbeat")
     assert [fields for fields in plc.lines() if fields[0] != "ALIVE"] == [
@@ -44,11 +46,9 @@ def test_serial_lines_topics_routes_and_metrics(make_station, plc, broker, subsc
 
 
 def test_a_verdict_is_repeated_on_serial_until_it_is_acknowledged(make_station, plc):
-    station = make_station(
-        model=stations.SMALL_MODEL,
-        serial=plc.section | {"ack_timeout_s": 0.5},
-        trigger=stations.triggered_by("serial"),
-    ).start()
+    station = stations.triggered(
+        make_station, "serial", serial=plc.section | {"ack_timeout_s": 0.5}
+    )
     plc.trigger("A")
     stations.present(station, "sound-cell.png")
     assert plc.wait_for(3) == [(1, "A", "PASS")] * 3
@@ -61,8 +61,7 @@ def test_a_verdict_is_repeated_on_serial_until_it_is_acknowledged(make_station, 
 
 
 def test_mqtt_triggers(make_station, broker, subscriber):
-    trigger = stations.triggered_by("mqtt")
-    station = make_station(model=stations.SMALL_MODEL, mqtt=broker.section, trigger=trigger).start()
+    station = stations.triggered(make_station, "mqtt", mqtt=broker.section)
     until(lambda: "online" in subscriber.payloads("available"))
     for count, payload in enumerate(["", "M-1", json.dumps({"part_id": "M-2"})], 1):
         until(lambda: station.health()["state"] == "ready")
@@ -76,9 +75,8 @@ def test_mqtt_triggers(make_station, broker, subscriber):
 def test_modbus_registers(make_station, owned):
     from pymodbus.client import ModbusTcpClient
 
-    port, trigger = free_port(), stations.triggered_by("modbus")
-    station = make_station(model=stations.SMALL_MODEL, modbus={"port": port}, trigger=trigger)
-    station.start()
+    port = free_port()
+    station = stations.triggered(make_station, "modbus", modbus={"port": port})
     client = owned(ModbusTcpClient("127.0.0.1", port=port, timeout=PATIENCE_S))
 
     def registers():
@@ -99,3 +97,31 @@ def test_modbus_registers(make_station, owned):
     until(lambda: registers()[5] != seconds, "register 5 to count")
     results = observe.json_lines("edge-el", "results", "--config", station.config)
     assert [result["part_id"] for result in results] == ["M7" * 32] * 3
+
+
+@pytest.mark.parametrize("kind", ["serial", "mqtt", "modbus"])
+def test_a_trigger_names_the_product_and_is_told_the_grade(
+    kind, make_station, plc, broker, subscriber, owned
+):
+    from pymodbus.client import ModbusTcpClient
+
+    port = free_port()
+    # Both products have this grid, so only the trigger can choose.
+    products = {"other": {"layout": "3x4"}} | stations.GRADED_PRODUCT["products"]
+    outputs = {"serial": plc.section | {"send_grade": True}, "mqtt": broker.section}
+    station = stations.triggered(
+        make_station, kind, products=products, modbus={"port": port}, **outputs
+    )
+    client = owned(ModbusTcpClient("127.0.0.1", port=port, timeout=PATIENCE_S))
+    until(lambda: "online" in subscriber.payloads("available"))
+    if kind == "serial":
+        plc.trigger("M7,m12")
+    elif kind == "mqtt":
+        subscriber.publish("edge-el/line1/trigger", json.dumps({"part_id": "M7", "product": "m12"}))
+    else:
+        client.write_registers(43, [0x6D31, 0x3200])
+        client.write_registers(10, [1, 0x4D37, 0])
+    stations.present(station, "sound-module.png")
+    assert not broken([{"part_id": "M7", "product": "m12", "grade": "B"}], subscriber.wait_for(1))
+    until(lambda: ["RESULT", "1", "M7", "B", "PASS"] in plc.lines(), "the grade on serial")
+    until(lambda: client.read_holding_registers(6).registers == [2], "the grade in register 6")

@@ -1,10 +1,10 @@
-"""The release's Python names keep their parameters, attributes and exceptions."""
+"""The releases' Python names keep their parameters, attributes and exceptions."""
 
 import json
 
 import observe
 import pytest
-from released import BUNDLE, PICTURES, broken, key_types, recorded
+from released import BUNDLE, PICTURES, RELEASES, broken, broken_since, key_types, recorded
 from station_rig import BY_DARK_AREA
 
 import edge_el
@@ -13,10 +13,11 @@ pytestmark = pytest.mark.quick
 
 
 def test_names_parameters_and_attributes_are_still_there():
-    assert not broken(recorded("python-names"), observe.python_names())
+    then = {release: recorded(release, "python-names") for release in RELEASES}
+    assert not broken_since(then, observe.python_names())
 
 
-def test_a_program_written_for_the_release_runs():
+def test_a_program_written_for_a_release_runs():
     inspector = edge_el.Inspector({"recipe": BY_DARK_AREA}, layout=(3, 4), model=BUNDLE)
     inspector.warm_up()
     frame = edge_el.read_frame(str(PICTURES / "faulty-module.png"))

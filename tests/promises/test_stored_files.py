@@ -1,22 +1,35 @@
-"""A bundle, taught files, a calibration and a journal of the release open whole."""
+"""The bundles, taught files, calibrations and regrade progress of the releases open whole."""
 
-import csv
-import io
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import observe
 import pytest
-import stations
-from released import BUNDLE, PICTURES, RECORDED, broken, recorded
+from edge_el_tools.regrade.progress import open_progress
+from released import (
+    BUNDLE,
+    FIRST,
+    HERE,
+    INPUT,
+    PICTURES,
+    RELEASES,
+    SECOND,
+    broken,
+    extract_release,
+    recorded,
+    since,
+)
 
 from edge_el import Inspector, read_frame
+from edge_el.imaging.calibration import load_calibration, save_calibration
 from edge_el.imaging.correction import Corrector
 
 CELLS = ("sound-cell.png", "cracked-cell.png", "dark-cell.png")
-JUDGED = recorded("judged-cells")
-JOURNAL = recorded("journal")
+JUDGED = {release: recorded(release, "judged-cells") for release in RELEASES}
+LESSONS = [(release, lesson) for release in RELEASES for lesson in JUDGED[release]["taught"]]
 
 
 def differences(then, now):
@@ -28,27 +41,36 @@ def differences(then, now):
     return faults
 
 
-@pytest.mark.parametrize("backend", ["onnx", "litert"])
-def test_a_bundle_gives_the_same_scores(backend):
-    now = observe.judged_cells({"model": {"name": str(BUNDLE), "backend": backend}}, *CELLS)
-    assert not differences(JUDGED["bundle"][backend], now)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_bundle_gives_the_same_scores(release, tmp_path):
+    bundle = BUNDLE
+    if release != FIRST:
+        bundle = extract_release(release, tmp_path, "models/lite0") / "models/lite0"
+    for backend, then in JUDGED[release]["bundle"].items():
+        now = observe.judged_cells({"model": {"name": str(bundle), "backend": backend}}, *CELLS)
+        assert not differences(then, now)
 
 
-@pytest.mark.parametrize(("model", "named"), [("b0", False), ("b0", True), ("lite0", True)])
-def test_a_taught_station_keeps_its_model_and_its_scores(make_station, model, named):
+@pytest.mark.parametrize(("release", "lesson"), LESSONS)
+def test_a_taught_file_keeps_its_model_and_its_scores(release, lesson):
     """Whichever weights the name stands for today, the config is not edited after an upgrade."""
-    taught = RECORDED / f"taught-{model}.json"
-    section = {"taught": str(taught), **({"name": model} if named else {})}
-    station = make_station(model=section, recipe={}).start()
+    section = {"name": lesson.partition("+")[0], "taught": HERE / release / f"taught-{lesson}.json"}
+    now = observe.judged_cells({"model": section}, *CELLS, *(HERE / release).glob("*-cell.png"))
+    assert not differences(JUDGED[release]["taught"][lesson], now)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_so_does_a_taught_station_that_names_no_model(make_station, release):
+    taught = HERE / release / "taught-b0.json"
+    station = make_station(model={"taught": str(taught)}, recipe={}).start()
     for count, name in enumerate(CELLS, 1):
         station.drop(name, (PICTURES / name).read_bytes())
         station.wait_for(count)
     station.stop()
     results = observe.json_lines("edge-el", "results", "--config", station.config)
-    assert not differences(JUDGED["taught"][model], map(observe.cell_summary, results))
+    then = JUDGED[release]["taught"]["b0"][: len(CELLS)]
+    assert not differences(then, map(observe.cell_summary, results))
     assert {result["model"] for result in results} == {json.loads(taught.read_text())["checksum"]}
-    # The same file in the library, which `inspect --config` also uses.
-    assert not differences(JUDGED["taught"][model], observe.judged_cells(station.config, *CELLS))
 
 
 def correction_error(file):
@@ -61,81 +83,45 @@ def correction_error(file):
 
 
 def test_a_calibration_corrects_as_it_did():
-    assert correction_error(RECORDED / "calibration.npz") < 2
+    assert correction_error(INPUT / "calibration.npz") < 2
 
 
 @pytest.mark.parametrize("part", ["dark", "gain", "bad_pixels", "lens"])
 def test_each_part_of_the_calibration_counts(part, tmp_path):
-    with np.load(RECORDED / "calibration.npz") as stored:
+    with np.load(INPUT / "calibration.npz") as stored:
         arrays = dict(stored)
     del arrays[part]
     np.savez(tmp_path / "less.npz", **arrays)
     assert correction_error(tmp_path / "less.npz") > 10
 
 
-@pytest.fixture
-def upgraded(make_station):
-    """Makes a stopped station with the release's state_dir, and its files still in the folder."""
-
-    def make(**keys):
-        station = make_station(model=stations.SMALL_MODEL, layout="3x4", **keys)
-        shutil.copytree(RECORDED / "state", station.state)
-        for name in stations.JOURNAL_PARTS:
-            stations.drop_journal_part(station, name)
-        return station
-
-    return make
-
-
-def export(station, *options):
-    status, output = observe.run("edge-el", "results", "--config", station.config, *options)
-    assert status == 0
-    return output
+@pytest.mark.parametrize("release", since(SECOND))
+def test_a_rig_joins_its_tiles_as_it_did(release, tmp_path):
+    file = HERE / release / "rig.npz"
+    (result,) = observe.inspect_tiles(tmp_path, imaging={"calibration": str(file)})
+    now = observe.joined_cells(result)
+    for name, then in recorded(release, "rig").items():
+        assert np.array(now[name]["corners"]) == pytest.approx(np.array(then["corners"]), abs=2)
+        assert now[name]["brightness"] == pytest.approx(then["brightness"], abs=0.05)
+    # Tiles can be joined without a calibration too, so only this shows that all of it is read.
+    save_calibration(load_calibration(file), tmp_path / "again.npz")
+    with np.load(file) as stored, np.load(tmp_path / "again.npz") as again:
+        for name in set(stored) - {"edge_el_calibration"}:
+            assert np.array_equal(stored[name], again[name]), name
 
 
-def exported_results(station, *options):
-    return [json.loads(line) for line in export(station, "--json", *options).splitlines()]
-
-
-def assert_holds_the_journal(station):
-    then = list(JOURNAL["results"].values())
-    assert not broken(then, exported_results(station)[: len(then)])
-    assert not broken(JOURNAL["recipes"], json.loads(export(station, "--recipes")))
-    old_rows, new_rows = (
-        list(csv.reader(io.StringIO(text))) for text in (JOURNAL["csv"], export(station, "--csv"))
-    )
-    assert [row[: len(old_rows[0])] for row in new_rows[: len(old_rows)]] == old_rows
-
-
-def test_a_journal_is_exported_whole_with_its_columns_in_place(upgraded):
-    assert_holds_the_journal(upgraded())
-
-
-@pytest.mark.parametrize(
-    ("options", "sequences"),
-    [
-        ("--verdict fail --verdict ERROR", [2, 3]),
-        ("--part M-4.png", [4]),
-        ("--last 2", [3, 4]),
-        ("--since 2020-01-01 --until 2099-01-01", [1, 2, 3, 4]),
-        ("--until 2020-01-01", []),
-    ],
-)
-def test_a_journal_can_be_searched(upgraded, options, sequences):
-    results = exported_results(upgraded(), *options.split())
-    assert [result["sequence"] for result in results] == sequences
-
-
-def test_a_station_carries_on_where_the_release_stopped(upgraded, broker, subscriber):
-    station = upgraded(mqtt=broker.section).start()
-    station.drop("M-5.png", (PICTURES / "sound-module.png").read_bytes())
-    *owed, new = subscriber.wait_for(3)
-    station.stop()
-    assert not broken(list(JOURNAL["results"].values())[stations.SENT_PARTS :], owed)
-    assert (new["sequence"], new["part_id"]) == (5, "M-5.png")
-    assert len(exported_results(station)) == 5, "files that the release had judged came again"
-    assert_holds_the_journal(station)
-    kept = list((RECORDED / "state" / "frames").iterdir())
-    assert kept
-    for frame in kept:
-        assert (station.state / "frames" / frame.name).read_bytes() == frame.read_bytes()
+@pytest.mark.parametrize("release", since(SECOND))
+def test_a_regrade_goes_on_beside_the_answers_of_a_release(release, tmp_path):
+    """They are not used again, since an answer's key covers edge-el itself."""
+    file = shutil.copy(HERE / release / "regrade.progress.sqlite", tmp_path)
+    with closing(sqlite3.connect(file)) as db:
+        answers = db.execute("SELECT key, details FROM answers").fetchall()
+    options = observe.regrade_options(HERE / release / "state", tmp_path)
+    assert observe.run("edge-el-tools", "regrade", *options)[0] == 0
+    header, *rows = (tmp_path / "regrade.csv").read_text().splitlines()
+    columns = recorded(release, "regrade")["columns"]
+    assert header.split(",")[: len(columns)] == columns
+    assert len(rows) == len(recorded(release, "journal")["results"])
+    assert answers
+    with open_progress(tmp_path / "regrade.progress.sqlite") as progress:
+        assert [(key, progress[key].details) for key, _ in answers] == answers

@@ -1,4 +1,4 @@
-"""Write the checkpoints of test_checkpoints.py into the current folder, with the release's code.
+"""Write the checkpoints of test_checkpoints.py into the current folder, with a release's code.
 
 Checkpoints are too large to commit, so the test runs this script.
 """
@@ -11,8 +11,12 @@ from unittest import mock
 import edge_el_tools
 import torch
 from edge_el_tools.cli import main
-from edge_el_tools.electrical.export import _load as load_estimator
 from edge_el_tools.training.checkpoint import load_checkpoint
+
+try:
+    from edge_el_tools.training.electrical.export import _load as load_estimator
+except ModuleNotFoundError:  # the first release
+    from edge_el_tools.electrical.export import _load as load_estimator
 
 
 def train_three_epochs(words, out):
@@ -44,7 +48,7 @@ cell, small_cell = torch.rand(1, 3, 224, 224), torch.rand(1, 1, 48, 48)
 with torch.no_grad():
     answers = {
         "cell": cell,
-        "logit and embedding": checkpoint.network(cell),
+        "outputs": tuple(checkpoint.network(cell)),
         "threshold": checkpoint.threshold,
         "recipe": vars(checkpoint.recipe),
         "small cell": small_cell,
