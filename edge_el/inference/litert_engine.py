@@ -59,7 +59,7 @@ class LiteRtEngine:
 
 def _channels_last(array: NDArray[Any]) -> NDArray[Any]:
     if array.shape[:2] == (1, 3) and array.ndim == 4:
-        return cv2.merge(list(array[0]))[None]  # ten times as fast as numpy
+        return np.asarray(cv2.merge(list(array[0]))[None])  # ten times as fast as numpy
     return np.ascontiguousarray(array.transpose(0, 2, 3, 1) if array.ndim == 4 else array)
 
 

@@ -59,7 +59,7 @@ class Damage:
 
 def connected_to(region: Region, seeds: Region) -> Region:
     """The connected parts of `region` that hold a seed."""
-    count, parts = cv2.connectedComponents(region.view(np.uint8))
+    count, parts = _pieces(region)
     kept = np.bincount(parts[seeds & region], minlength=count) > 0
     return np.asarray(kept[parts])
 
@@ -80,8 +80,7 @@ def transplanted(damage: Damage, surface: Surface, rng: Random) -> Fault:
         moved(region) > 0.4 for region in (damage.crack, damage.inactive, damage.unsure)
     )
     marked = crack | inactive
-    near = cv2.dilate((np.abs(darkening) > 0.004).view(np.uint8), _disc(5))
-    count, pieces = cv2.connectedComponents(near)
+    count, pieces = _pieces(cv2.dilate((np.abs(darkening) > 0.004).view(np.uint8), _disc(5)))
     gains = np.zeros(count, np.float32)
     for piece in range(1, count):
         rows, columns = np.nonzero(marked & (pieces == piece))
@@ -110,6 +109,10 @@ def _placing(damage: Damage, surface: Surface, rng: Random) -> NDArray[Any]:
         matrix = turn @ matrix * [[between(rng, 0.8, 1.6)], [between(rng, 0.8, 1.6)]]
         shift += rng.normal(0, 0.15, 2) * target
     return np.column_stack([matrix, target / 2 + shift - matrix @ (source / 2)])
+
+
+def _pieces(region: NDArray[Any]) -> tuple[int, NDArray[Any]]:
+    return cv2.connectedComponents(region.view(np.uint8))
 
 
 def _disc(size: int) -> NDArray[Any]:

@@ -45,7 +45,7 @@ def write_set(folder: Path, cells: Iterable[MadeCell], inputs: Sequence[Input]) 
         mask = damage = ""
         if cell.mask is not None:
             present = [cell.mask & bit > 0 for bit in _MASK_BITS.values()]
-            values = np.select(present, range(1, len(present) + 1)).astype(np.uint8)
+            values: Image = np.select(present, range(1, len(present) + 1)).astype(np.uint8)
             values = cv2.resize(values, cell.pixels.shape[::-1], interpolation=cv2.INTER_NEAREST)
             mask = saved(f"{index:05}-mask.png", values)
         if cell.damage:
