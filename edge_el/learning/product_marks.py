@@ -21,7 +21,6 @@ from edge_el.learning.mark_sizes import SPOTTED_SHARE, damage_logit, spot_oddnes
 # All of these are stated limits.
 _MARK_MARGIN = 0.5  # logits above the surest false mark on a good cell
 _SIGHT_MARGIN = 1.6  # times the worst `faintest_crack` of the good parts
-_FAINTEST_ASKED = 0.08  # no station is held to less
 _MOST_DULLED = 1.6  # a lesson may need so many times the contrast to find a crack,
 _PLAIN_CRACK = 0.25  # or any contrast up to this
 
@@ -60,7 +59,7 @@ def with_product_marks(
     _refuse_if_dulled(untaught, decision, correction, proofs)
     score = decision.score_for_damage("crack")
     worst = max(one.faintest(decision, correction, score) / one.cracked.allowance for one in proofs)
-    limit = min(max(_SIGHT_MARGIN * worst, _FAINTEST_ASKED), decision.limits.get(LIMIT_KEY, 1))
+    limit = min(_SIGHT_MARGIN * worst, decision.limits.get(LIMIT_KEY, 1))
     limits = {**decision.limits, LIMIT_KEY: round(limit, 3)} if limit < 1 else decision.limits
     return replace(reference, decision=decision.model_copy(update={"limits": limits}))
 

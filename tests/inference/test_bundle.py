@@ -44,7 +44,7 @@ def test_the_writer_gives_the_same_checksum_whatever_is_said_about_the_model(tmp
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 3', "has format 3.*upgrade edge-el"),
+        ('"format": 1', '"format": 4', "has format 4.*upgrade edge-el"),
         ('"format": 1', '"format": true', "no valid 'format'"),
         ("0.5", "0.6", "edited or damaged"),
         ('"toy"', '"thermal"', "made for 'thermal'"),

@@ -29,15 +29,16 @@ _FAINTEST, _STEP = 0.05, 1.28  # the contrasts run from here to 0.76
 _WIDTH_IN_CELLS, _WIDTH_IN_PIXELS = 0.0025, 0.7
 # Measured on sound, focused validation frames: up to this blur is the cell's own glow.
 _SOFT_EDGES_IN_CELLS, _SOFT_EDGES_IN_PIXELS = 0.014, 1.1
-# The limit is for the smoothest full cells of the validation frames, which have this grain, at the
-# noise at which their real hairline cracks begin to be lost.
-_SMOOTH_GRAIN, _CRITICAL_NOISE = 0.016, 0.045
+# The limit is for the smoothest full cells of the validation frames, at the noise at which
+# their real hairline cracks begin to be lost.
+_CRITICAL_NOISE = 0.045
 _CRITICAL_BLUR = 1.15  # likewise, times the soft edges
 # Measured on dimmed validation frames: their noise in grey levels, and how many times that much
 # contrast JPEG takes from a real crack when it wipes the noise away.
 _NOISE_OF_A_STEP, _WIPED_WITH_THE_NOISE = 0.65, 3
 # Stated limits, under which sound multicrystalline modules and a 640x512 camera pass.
-_MOST_FOR_A_GOOD_PICTURE, _MOST_FOR_GRAIN, _POWER_OF_SIZE = 2.5, 2.0, 0.7
+_MOST_FOR_A_GOOD_PICTURE, _POWER_OF_SIZE, _WITHOUT_SIBLINGS = 2.5, 0.7, 2.0
+_FOR_GRAIN = (0.016, 0.032, 0.045, 0.08), (1, 2, 2, 6)  # shaded mono cells reach the middle two
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
 _SEED = 19232
 
@@ -79,6 +80,8 @@ def with_test_cracks(gatherer: Gatherer, module: Module, evidence: Evidence) -> 
     # A sensor's noise is never far below one grey level, unless compression has wiped it away.
     wiped = max(_NOISE_OF_A_STEP * module.grey_step - noise, 0)
     allowance = _allowance([cells[index] for index in chosen], blur, noise + wiped)
+    if evidence.usual is None:  # one cell is no choice of sound ones, and has no help from them
+        allowance *= _WITHOUT_SIBLINGS
     evidence = gatherer.beside(cracked, evidence.usual)
     return TestCracks(evidence, chosen, allowance, _WIPED_WITH_THE_NOISE * wiped)
 
@@ -104,7 +107,7 @@ def _allowance(cells: Sequence[Picture], blur: float, noise: float) -> float:
     sharpness = _CRITICAL_BLUR * _soft_edges(max(cells[0].shape)) / max(blur, 1e-6)
     reserve = min(_CRITICAL_NOISE / max(noise, 1e-6), sharpness**6)  # blur takes it up quickly
     return (
-        min(max(grain / _SMOOTH_GRAIN, 1), _MOST_FOR_GRAIN)
+        float(np.interp(grain, *_FOR_GRAIN))
         * (MAX_CELL_SIDE / min(*cells[0].shape, MAX_CELL_SIDE)) ** _POWER_OF_SIZE
         * min(max(reserve, 1), _MOST_FOR_A_GOOD_PICTURE)
     )

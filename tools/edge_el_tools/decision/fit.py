@@ -30,6 +30,7 @@ _PRIOR |= {"unlike_siblings": 0.5, "stands_out": 0.7, "odd_crack": 0.7}
 _FREE = ("constant", "has_siblings")  # all other evidence can only speak for damage
 _PENALTY = 0.002
 _SOUND_WEIGHT = 10  # nearly all cells on a line are sound, and a module has 60 of them
+_DRAWN_WEIGHT = 0.25
 _FALSE_BLEMISHES = 0.025  # of the cells without a broken finger or scratch show one
 _SEEING_SHARE, _SEEING_MARGIN = 0.9, 1.25  # see `_faintest_limit`
 _FAINTEST_LIMITS = (0.08, 0.3)  # stated: a sound rig must pass, and a coarse crack must show
@@ -59,6 +60,9 @@ def decision_for(seen: Sequence[Seen]) -> tuple[Decision, dict[str, Any]]:
     places = [one.evidence.terms @ weights for one in seen]
     has_maps = seen[0].evidence.network.places is not None
     sound, damaged = (shares * (truth == end) for end in (truth.min(), truth.max()))
+    # Drawn faults are easier to find than real ones, and would make the limits too lenient.
+    is_drawn = [one.source in (DRAWN, SIMULATED) for one in seen for _ in one.truth]
+    damaged = damaged * np.where(is_drawn, _DRAWN_WEIGHT, 1)
     cells = Cells(
         np.concatenate([pooled_logits(one) for one in places]),
         _damage_logits(seen, places) if has_maps else {},

@@ -26,7 +26,7 @@ SIMULATED, DRAWN = "simulated", "drawn into real cells"
 _COLUMNS, _MOST_CELLS, _SMALL_MODULE = 6, 60, 18
 _MOST_GROUPS_OF_A_SET = 12
 _CELLS_FOR_A_SIMULATED_MODULE, _MOST_SIMULATED = 12, 48
-_FAULTY_SHARE = 0.25
+_FAULTY_SHARE, _BLEMISHED_SHARE = 0.25, 0.08
 _DAMAGE = (
     *("crack", "crack", "straight_crack", "straight_crack", "stepped_crack", "star_crack"),
     *("chip", "broken_piece", "cold_solder", "severed_fingers"),
@@ -128,7 +128,7 @@ def _unknown_rim(shape: tuple[int, ...], rng: Random) -> Image:
 def _with_a_fault(cell: Image, busbars: Image, faintest: float, rng: Random) -> tuple[Image, float]:
     """Now and then, and with the probability that the cell is then damaged."""
     chance = rng.random()
-    if chance > 2 * _FAULTY_SHARE:
+    if chance > _FAULTY_SHARE + _BLEMISHED_SHARE:
         return cell, 0.0
     kind = str(rng.choice(_DAMAGE if chance < _FAULTY_SHARE else _BLEMISHES))
     fault = draw_fault(kind, Surface(cell, busbars, max(faintest, grain_contrast(cell))), rng)
