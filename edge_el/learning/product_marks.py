@@ -20,7 +20,7 @@ from edge_el.learning.mark_sizes import SPOTTED_SHARE, damage_logit, spot_oddnes
 
 # All of these are stated limits.
 _MARK_MARGIN = 0.5  # logits above the surest false mark on a good cell
-_SIGHT_MARGIN = 1.6  # times the worst `faintest_crack` of the good parts
+_SIGHT_MARGIN = 2.0  # times the worst `faintest_crack` of the good parts
 _MOST_DULLED = 1.6  # a lesson may need so many times the contrast to find a crack,
 _PLAIN_CRACK = 0.25  # or any contrast up to this
 

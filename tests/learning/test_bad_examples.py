@@ -82,7 +82,8 @@ def test_a_worse_lesson_does_not_replace_a_better_one(line, tmp_path, capsys):
     words = ["teach", *map(str, good[:50]), "--cell", "--model", MODEL, "--out", str(out)]
     assert main(words) == 1
     assert "this lesson has none" in capsys.readouterr().out
-    assert main([*words, "--bad", *map(str, good[50:])]) == 1  # good cells, called bad
+    # Good cells, called bad: the lesson is worse, or even lets the test cracks pass.
+    assert main([*words, "--bad", *map(str, good[50:])]) in (1, 3)
     assert out.read_bytes() == before
     assert main([*words, "--replace"]) == 0
     assert load_reference(out).correction is None

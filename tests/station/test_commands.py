@@ -86,7 +86,8 @@ def test_doctor_on_a_sound_station_stopped_and_running(
     station = make_station(serial=plc.section | {"heartbeat_s": None}, mqtt=broker.section)
     status, lines = doctor(station, capsys)
     assert status == 0
-    assert list(lines) == ["config", "model", "camera", "serial", "mqtt", "disk", "journal"]
+    checked = ["config", "model", "engine", "camera", "serial", "mqtt", "disk", "journal"]
+    assert list(lines) == checked
     assert (plc.received, subscriber.messages, station.state.exists()) == (b"", [], False)
 
     assert station.start().url

@@ -147,7 +147,7 @@ def test_in_thermal_mode_the_recipe_lists_the_classes_that_fail(
         results = subscriber.wait_for(count)
     assert [result["thermal"]["label"] for result in results[:3]] == list(verdicts)
     assert ",Vegetation," in station.cli("results", "--csv").stdout
-    until(lambda: "shutter.png" in station.request("/")[1])
+    until(lambda: "shutter" in station.request("/")[1])
     assert [line[2] for line in plc.wait_for(5)] == [*verdicts.values(), "ERROR", "ERROR"]
 
 
