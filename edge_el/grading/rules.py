@@ -71,7 +71,8 @@ def near_breaches(
     cells: Sequence[Cell], recipe: Recipe, model_limits: Mapping[str, float]
 ) -> list[Breach]:
     """Of a part that passes: the limits that it kept only just, each with its true value."""
-    limits, tightened = {}, {}
+    limits: dict[str, float | None] = {}
+    tightened = {}
     for scope in ("cell", "module"):
         own = _resolved(getattr(recipe, scope), model_limits)
         limits |= {f"recipe.{scope}.{key}": limit for key, limit in own.items()}

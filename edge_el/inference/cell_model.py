@@ -14,10 +14,15 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from edge_el.errors import ModelError
 from edge_el.inference.bundle import Bundle, load_bundle
-from edge_el.inference.decision import STRONGEST_PLACES as STRONGEST_PLACES
-from edge_el.inference.decision import Decision, Score, Term, logit_of, place_peaks
-from edge_el.inference.decision import pooled_logits as pooled_logits
-from edge_el.inference.decision import probability as probability
+from edge_el.inference.decision import (
+    Decision,
+    Score,
+    Term,
+    logit_of,
+    place_peaks,
+    pooled_logits,
+    probability,
+)
 from edge_el.inference.engine import Engine, open_engine
 from edge_el.inference.packing import (
     WHOLE,

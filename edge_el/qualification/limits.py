@@ -23,7 +23,7 @@ _SCOPES = ("cell", "module")
 FAINTEST_CRACK = "recipe.max_faintest_crack"
 _OF_THE_RESULT: dict[str, Callable[[Result], float | None]] = {
     FAINTEST_CRACK: lambda result: result.faintest_crack,
-    "recipe.max_delta_t_k": lambda result: result.thermal and result.thermal.delta_t_k,
+    "recipe.max_delta_t_k": lambda result: result.thermal.delta_t_k if result.thermal else None,
 }
 
 

@@ -6,12 +6,12 @@ from collections import Counter
 
 from edge_el.archive.reader import Archive
 from edge_el.archive.records import SOUND, Record, Search
-from edge_el.config.station import StationConfig
+from edge_el.config import Config
 from edge_el.errors import ConfigError
 from edge_el.qualification.truth import Truth
 
 
-def read_reviews(config: StationConfig, product: str | None) -> tuple[list[Truth], list[str]]:
+def read_reviews(config: Config, product: str | None) -> tuple[list[Truth], list[str]]:
     """The truths, and warnings."""
     archive, product = Archive(config), product or ""
     truths, left_out, reviewed = [], Counter[str](), Counter[bool]()
@@ -37,7 +37,7 @@ def read_reviews(config: StationConfig, product: str | None) -> tuple[list[Truth
     return truths, warnings
 
 
-def _why_unfit(record: Record, config: StationConfig) -> str | None:
+def _why_unfit(record: Record, config: Config) -> str | None:
     if record.get("reference"):
         return "they are reference parts"
     if not record["picture"]:
@@ -47,7 +47,7 @@ def _why_unfit(record: Record, config: StationConfig) -> str | None:
     return None
 
 
-def _truth(record: Record, config: StationConfig) -> Truth:
+def _truth(record: Record, config: Config) -> Truth:
     review = record["review"]
     bad = review["verdict"] != "pass"
     marks = [mark for mark in review["cells"] if bad and mark["mark"] != SOUND]

@@ -106,8 +106,8 @@ def _allowance(cells: Sequence[Picture], blur: float, noise: float) -> float:
     grain = float(np.median([np.std(one - cv2.blur(one, (5, 5))) for one in inner]))
     sharpness = _CRITICAL_BLUR * _soft_edges(max(cells[0].shape)) / max(blur, 1e-6)
     reserve = min(_CRITICAL_NOISE / max(noise, 1e-6), sharpness**6)  # blur takes it up quickly
-    return (
-        float(np.interp(grain, *_FOR_GRAIN))
+    return float(
+        np.interp(grain, *_FOR_GRAIN)
         * (MAX_CELL_SIDE / min(*cells[0].shape, MAX_CELL_SIDE)) ** _POWER_OF_SIZE
         * min(max(reserve, 1), _MOST_FOR_A_GOOD_PICTURE)
     )

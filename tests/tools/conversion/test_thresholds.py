@@ -5,7 +5,7 @@ import pytest
 from edge_el_tools.conversion.thresholds import cross_validated_threshold
 from edge_el_tools.data.cell_data import LabelledCell
 
-from edge_el.inference.cell_model import probability
+from edge_el.inference.decision import probability
 
 
 def cells_of(truth, modules):

@@ -70,9 +70,10 @@ def _cost(cells: Cells, reject: float, damage: dict[str, tuple[float, float]]) -
     false_rejects, missed = _errors(cells, reject, damage)
     cost = false_rejects + missed**FAULTY_CELLS + _ONE_FAULT * missed
     for kind, (logit, _) in damage.items():
-        cost += MODULE_CELLS * _UNSEEN_MARKS[kind] * cells.sound @ _above(cells.logits, logit)
-        cost -= _UNNAMED * cells.damaged @ _above(cells.damage[kind, 0], logit)
-    return float(cost)
+        unseen = _UNSEEN_MARKS[kind] * float(cells.sound @ _above(cells.logits, logit))
+        named = float(cells.damaged @ _above(cells.damage[kind, 0], logit))
+        cost += MODULE_CELLS * unseen - _UNNAMED * named
+    return cost
 
 
 def _errors(

@@ -43,7 +43,7 @@ def modern_modules(side: str, pairs: int, bad_cells: int) -> Iterator[KnownModul
         places = sorted(rng.choice(len(cells), bad_cells, replace=False).tolist())
         for place in places:
             cells[place] = _damaged(Surface(cells[place], design.busbars), fault, rng)
-        names = [Cell(*divmod(place, SHAPE[1]), ()).name for place in places]
+        names = [Cell(place // SHAPE[1], place % SHAPE[1], ()).name for place in places]
         frame = _frame(cells, rng)
         yield KnownModule(f"faulty-{number:03}", frame, True, names, [_FAULTS[fault]], str(number))
 
