@@ -8,9 +8,10 @@ from modules import CRACKED, SOUND, module_cells
 from real_data import data_path
 
 from edge_el import Inspector, read_frame
+from edge_el.demo.elpv import elpv_cells
 from edge_el.demo.simulated_module import assemble_module
 
-SHAPE = (2, 4)
+SHAPE, MULTI = (2, 4), 35
 
 
 def degraded(cells, light=1.0, blur=0.0, scale=1.0):
@@ -89,7 +90,10 @@ def test_a_blind_pass_is_an_error_that_says_what_to_change(smooth_cells, step, a
 
 @pytest.mark.parametrize("scale", [1, 0.2], ids=["300 px", "the 60 px of a 640x512 camera"])
 def test_a_sound_multicrystalline_module_passes(inspector, scale):
-    (result,) = inspector.inspect(degraded(module_cells(SOUND)[:8], 0.5, scale=scale))
+    sound = [cell for cell in elpv_cells() if cell.module == MULTI and not cell.probability]
+    assert {cell.wafer for cell in sound} == {"multi"}
+    cells = [cv2.imread(str(cell.path), 0) for cell in sound[:8]]
+    (result,) = inspector.inspect(degraded(cells, 0.5, scale=scale))
     assert result.verdict == "pass"
     assert not [one for cell in result.cells for one in cell.defects if one.kind == "crack"]
 
