@@ -36,7 +36,7 @@ _CRITICAL_BLUR = 1.15  # likewise, times the soft edges
 # Measured on dimmed validation frames: their noise in grey levels, and how many times that much
 # contrast JPEG takes from a real crack when it wipes the noise away.
 _NOISE_OF_A_STEP, _WIPED_WITH_THE_NOISE = 0.65, 3
-# Stated limits, under which sound multicrystalline modules and a 640x512 camera pass.
+# Stated limits, set by eye so that sound multicrystalline modules and a 640x512 camera pass.
 _MOST_FOR_A_GOOD_PICTURE, _POWER_OF_SIZE, _WITHOUT_SIBLINGS = 2.5, 0.7, 2.0
 _FOR_GRAIN = (0.016, 0.032, 0.045, 0.08), (1, 2, 2, 6)  # shaded mono cells reach the middle two
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
@@ -72,10 +72,8 @@ def with_test_cracks(gatherer: Gatherer, module: Module, evidence: Evidence) -> 
     # From a dim one to a bright one, since a frame is seldom equally good all over.
     soundest = soundest[np.argsort([cells[index][::8, ::8].mean() for index in soundest])]
     chosen = soundest[np.linspace(len(soundest) - 1, 0, _CELLS).round().astype(int)].tolist()
-    cracked = [
-        _cracked(cells[index], _losses(cells[index].shape, round(blur, 3))[turn])
-        for turn, index in enumerate(chosen)
-    ]
+    losses = _losses(cells[0].shape, round(blur, 3))
+    cracked = [_cracked(cells[index], loss) for index, loss in zip(chosen, losses, strict=True)]
     noise = _noise([cells[index] for index in chosen])
     # A sensor's noise is never far below one grey level, unless compression has wiped it away.
     wiped = max(_NOISE_OF_A_STEP * module.grey_step - noise, 0)
@@ -138,15 +136,19 @@ def _losses(shape: tuple[int, ...], blur: float) -> Picture:
     rng, length = np.random.default_rng(_SEED), max(shape)
     own = max(_WIDTH_IN_CELLS * length, _WIDTH_IN_PIXELS)
     width = math.sqrt(own**2 + max(blur**2 - _soft_edges(length) ** 2, 0) * length**2)
-    points = np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]
+    points = (np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]).astype(np.complex64)
     losses = np.zeros((_CELLS, *shape), np.float32)
     for step, (cell, row, column) in enumerate(np.ndindex(_CELLS, 2, 2)):
         # Slanted, as cracks run in mono silicon, and a little off its quarter's diagonal.
         ends = 0.07 + np.array([(0, 0), (0.36, 0.36)]) + rng.uniform(0, 0.07, (2, 2)) * [[1], [-1]]
         ends[:, 0] = ends[:: rng.choice([1, -1]), 0].copy()
-        start, end = ((ends + np.array([column, row]) / 2) * shape[::-1]) @ (1, 1j)
-        along = ((points - start) / (end - start)).real.clip(0, 1)
-        distance = np.abs(points - start - along * (end - start))
-        depth = _FAINTEST * _STEP**step * own / width
-        losses[cell] += depth * np.exp(-0.5 * (distance / width) ** 2)
+        start, end = (((ends + np.array([column, row]) / 2) * shape[::-1]) @ (1, 1j)).tolist()
+        quarter = tuple(
+            slice(half * side // 2, (half + 1) * side // 2)
+            for half, side in zip((row, column), shape, strict=True)
+        )
+        offsets = points[quarter] - start
+        along = (offsets * (1 / (end - start))).real.clip(0, 1)
+        widths = np.abs(offsets - along * (end - start)).clip(0, 6 * width) / width
+        losses[cell][quarter] = _FAINTEST * _STEP**step * own / width * np.exp(-0.5 * widths**2)
     return losses
