@@ -102,8 +102,8 @@ class ElStages:
             power_loss_range=loss.range,
             power_loss_basis=loss.basis,
         )
-        allowance = classifier.test_cracks.allowance
-        sight = Sight(max(grid.cell_size), module.blur, found.frame.levels, allowance)
+        tests, levels = classifier.test_cracks, found.frame.levels
+        sight = Sight(max(grid.cell_size), module.blur, levels, tests.allowance, tests.fades_cracks)
         result = unless_blind(result, self._config.recipe, self.limits, sight)
         return Examined(unless_power_is_unknown(result, self._config.recipe), module, classifier)
 

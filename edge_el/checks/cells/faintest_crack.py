@@ -49,6 +49,7 @@ class TestCracks(NamedTuple):
     # How many times the model's limit these cells are allowed, as better light would not help.
     allowance: float
     lost: float  # the contrast that a real crack would have lost in saving, and these have not
+    fades_cracks: bool  # the picture is noisier or softer than real hairline cracks can bear
 
     def faintest(self, cracked: Picture, sound: Picture, score: float) -> float:
         """The contrast, 0 to 1, from which test cracks reach this score. 1 if none does.
@@ -81,7 +82,8 @@ def with_test_cracks(gatherer: Gatherer, module: Module, evidence: Evidence) -> 
     if evidence.usual is None:  # one cell is no choice of sound ones, and has no help from them
         allowance *= _WITHOUT_SIBLINGS
     evidence = gatherer.beside(cracked, evidence.usual)
-    return TestCracks(evidence, chosen, allowance, _WIPED_WITH_THE_NOISE * wiped)
+    fades = noise + wiped > _CRITICAL_NOISE or blur > _soft_edges(max(cells[0].shape))
+    return TestCracks(evidence, chosen, allowance, _WIPED_WITH_THE_NOISE * wiped, fades)
 
 
 def _noise(cells: Sequence[Picture]) -> float:

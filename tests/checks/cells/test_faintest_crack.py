@@ -114,3 +114,11 @@ def test_the_limit_is_the_users_and_never_hides_a_fail():
     sound, cracked = module_cells(SOUND)[:8], module_cells(CRACKED)[24:32]
     assert [verdict(sound, limit) for limit in (0.01, 0.9, None)] == ["error", "pass", "pass"]
     assert verdict(cracked, 0.01) == "fail"
+
+
+@pytest.mark.parametrize("blur", [2.5, 3, 3.5])
+@pytest.mark.parametrize("name", ["404/00_0pa-before-initiate", "691/00_0pa-no-initiate"])
+def test_a_short_crack_that_blur_has_faded_does_not_pass(name, blur):
+    pixels = read_frame(data_path(f"load_series/{name}.jpg")).pixels[300:2400, 900:4200]
+    (result,) = Inspector().inspect(cv2.GaussianBlur(pixels, (0, 0), blur))
+    assert result.layout.cols == 10 and result.verdict != "pass"
