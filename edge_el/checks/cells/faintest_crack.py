@@ -39,6 +39,7 @@ _NOISE_OF_A_STEP, _WIPED_WITH_THE_NOISE = 0.65, 3
 # Stated limits, set by eye so that sound multicrystalline modules and a 640x512 camera pass.
 _MOST_FOR_A_GOOD_PICTURE, _POWER_OF_SIZE, _WITHOUT_SIBLINGS = 2.5, 0.7, 2.0
 _FOR_GRAIN = (0.016, 0.032, 0.045, 0.08), (1, 2, 2, 6)  # shaded mono cells reach the middle two
+_NOISE_AS_GRAIN = 0.3  # noise that JPEG has made blotchy passes for so much grain
 _SECOND_DIFFERENCE = np.array([1, -2, 1], np.float32)
 _SEED = 19232
 
@@ -97,8 +98,9 @@ def _allowance(cells: Sequence[Picture], blur: float, noise: float) -> float:
     """The product of three factors, for grain, for few pixels, and for a good picture.
 
     Grain is the deviation of the light at 4 to 18 % of the cell's side, without the busbars. That
-    is too coarse for noise or blur to change it much. Where noise and blur are low, it is the
-    cells' own wires and texture that hide a crack, and no better picture would help.
+    is too coarse for blur to change it much, and the noise's part is taken off. Where noise and
+    blur are low, it is the cells' own wires and texture that hide a crack, and no better picture
+    would help.
     """
     inner = views_of(cells).coarse[:, 3:-3, 3:-3]
     inner = inner - inner.mean(axis=1, keepdims=True)
@@ -107,7 +109,7 @@ def _allowance(cells: Sequence[Picture], blur: float, noise: float) -> float:
     sharpness = _CRITICAL_BLUR * _soft_edges(max(cells[0].shape)) / max(blur, 1e-6)
     reserve = min(_CRITICAL_NOISE / max(noise, 1e-6), sharpness**6)  # blur takes it up quickly
     return float(
-        np.interp(grain, *_FOR_GRAIN)
+        np.interp(grain - _NOISE_AS_GRAIN * noise, *_FOR_GRAIN)
         * (MAX_CELL_SIDE / min(*cells[0].shape, MAX_CELL_SIDE)) ** _POWER_OF_SIZE
         * min(max(reserve, 1), _MOST_FOR_A_GOOD_PICTURE)
     )
