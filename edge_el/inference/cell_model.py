@@ -80,6 +80,10 @@ class CellSettings(CellInput):
     mark_thresholds: Mapping[str, Score] = {}
     damage_limits: Mapping[str, Annotated[float, Field(ge=0)]] = {}
 
+    @property
+    def untaught_decision(self) -> Decision:
+        return self.decision or self.unfitted_decision()
+
     def unfitted_decision(self) -> Decision:
         """The network's own scores and limits, as files before format 3 meant them."""
         reject_score = self.reject_score or self.threshold

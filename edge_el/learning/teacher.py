@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from edge_el.checks.cells.classifier import ClassifierFindings
 from edge_el.checks.cells.correction import decided_places
 from edge_el.checks.cells.deviation import MIN_SIBLINGS, Usual, usual_of, views_of
 from edge_el.checks.cells.evidence import Evidence
-from edge_el.checks.cells.reference import Reference
+from edge_el.checks.cells.reference import Reference, picture_key
 from edge_el.checks.geometry.pictures import Picture
 from edge_el.config import Config, load_config, resolve_config
 from edge_el.config.inspection import Recipe
@@ -110,7 +109,7 @@ class Teacher:
         if judgements and self.model.settings.outputs != "maps":
             raise ConfigError("learning from bad examples needs a model with maps, such as b0")
         # A copy would vouch for itself, and narrow the limits.
-        if (picture := hashlib.sha256(frame.pixels.tobytes()).hexdigest()[:16]) in self._pictures:
+        if (picture := picture_key(frame.pixels)) in self._pictures:
             return "it repeats an earlier frame"
         found = self._stages.find_modules(frame, self.config.layout, Stopwatch())
         modules = [self._stages.examine(found, grid, Stopwatch()) for grid in found.grids]

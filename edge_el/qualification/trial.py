@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edge_el.checks.cells.reference import picture_key
 from edge_el.config.inspection import InspectionConfig
 from edge_el.config.recipe import Recipe
 from edge_el.errors import FrameError
@@ -93,7 +93,7 @@ class Bench:
             causes,
             [reading for reading in found if reading.key in causes] if causes else found[:1],
             {name: cells[name].score for name in truth.cells if name in cells},
-            hashlib.sha256(np.ascontiguousarray(frame.pixels).data).hexdigest()[:16],
+            picture_key(frame.pixels),
             max(self._passes_from(one) for one in results),
             self._reloads(frame, truth, results) if reload else (),
         )

@@ -56,11 +56,7 @@ class ClassifierCheck:
         settings = self.model.settings
         # A reference decides verdicts too, and its own checksum covers the bundle's.
         self.checksum = (taught or self.model.bundle).checksum
-        self.decision = (
-            taught.decision_with(settings)
-            if taught
-            else settings.decision or settings.unfitted_decision()
-        )
+        self.decision = taught.decision_with(settings) if taught else settings.untaught_decision
         self.limits = {"max_score": self.decision.reject_score, **self.decision.limits}
         has_maps, method = settings.outputs == "maps", config.defects.method
         if method == "network" and not has_maps:
@@ -69,7 +65,7 @@ class ClassifierCheck:
         if not self.draws_marks:  # those limits were fitted to the network's own marks
             for kind in DAMAGE_KINDS:
                 self.limits.pop(kind.limit or "", None)
-        self._taught, self._taught_usual = taught, taught.usual if taught else None
+        self._taught = taught
         self.gatherer = Gatherer(
             self.model,
             config.model.packing,
@@ -84,8 +80,9 @@ class ClassifierCheck:
         # The networks were trained on pictures as cameras save them.
         pixels = [cell.as_saved for cell in module.cells]
         lit = module.lit
-        shape, usual = (module.grid.rows, module.grid.cols), usual or self._taught_usual
-        evidence = self.gatherer.of_module(pixels, shape, lit, usual)
+        if usual is None and self._taught:
+            usual = self._taught.usual
+        evidence = self.gatherer.of_module(pixels, (module.grid.rows, module.grid.cols), lit, usual)
         places = self._places(evidence)
 
         def defects(index: int) -> tuple[Defect, ...]:

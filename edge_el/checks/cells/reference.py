@@ -121,6 +121,11 @@ def load_reference(path: Path) -> Reference:
     return reference
 
 
+def picture_key(pixels: NDArray[Any]) -> str:
+    """How a taught file's `about` names a picture that it learnt from, and `qualify` finds it."""
+    return hashlib.sha256(np.ascontiguousarray(pixels).data).hexdigest()[:16]
+
+
 def holds_reference(path: Path) -> bool:
     try:
         return "normal" in read_versioned_json(path, REFERENCE_FORMAT, _MAX_BYTES)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from edge_el.checks.cells.correction import decided_places
 from edge_el.grading.blindness import LIMIT_KEY
 from edge_el.inference.bundle import MODEL_CARD, Bundle, load_bundle, write_bundle
 from edge_el.inference.cell_model import FORMAT_WITH_DECISION, TASK
@@ -23,8 +24,8 @@ from edge_el_tools.decision.limits import SIZES, Cells, Limits, Numbers, choose_
 from edge_el_tools.decision.modules import DRAWN, SIMULATED
 
 # What holds until the data says otherwise. The network is right, except about a rim that all cells
-# share, and a lone line is a crack. The siblings' weights are those that the `open` model got on
-# its permissively licensed cells. They steady a fit on a few modules.
+# share, and a lone line is a crack. The siblings' weights are round figures near those of free
+# fits of `open` and `b0`. They steady a fit on a few modules.
 _PRIOR: dict[Term, float] = {"network": 1, "design": 1.3, "lone_line": 5}
 _PRIOR |= {"unlike_siblings": 0.5, "stands_out": 0.7, "odd_crack": 0.7}
 _FREE = ("constant", "has_siblings")  # all other evidence can only speak for damage
@@ -195,7 +196,7 @@ def _faintest_limit(
     """A little above what nearly all real modules reach, also through the coarse camera."""
     score = decision.score_for_damage("crack")
     reached = [
-        tests.faintest(tests.evidence.terms @ decision.weight_vector, own[tests.cells], score)
+        tests.faintest(decided_places(tests.evidence, decision), own[tests.cells], score)
         / tests.allowance
         for one, own in zip(seen, places, strict=True)
         if (tests := one.test_cracks) and one.source not in (DRAWN, SIMULATED)

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from edge_el.inference.decision import probability
 from edge_el.kinds import DAMAGE_KINDS
+from edge_el_tools.data.module_cells import FAULTY_CELLS, MODULE_CELLS
 
 Numbers = NDArray[Any]
 
-# The aims, which are stated and not fitted.
-MODULE_CELLS, FAULTY_CELLS = 60, 3  # failing such a sound module is as bad as passing a faulty one
+# The aims, which are stated and not fitted. Failing a sound module of MODULE_CELLS is as bad as
+# passing one with FAULTY_CELLS bad ones.
 CALLED_SHARE = 0.025  # of sound cells are called defective
 _ONE_FAULT = 0.35  # passing a module with a single bad cell counts this much, besides
 # Sizes from which no factory would call a mark cosmetic. The fit chooses among them.

@@ -96,7 +96,7 @@ def fails_default_recipe(scores: NDArray[Any], limits: CellSettings) -> bool:
 
 def reject_score_of(settings: CellSettings) -> float:
     """The network's own, in a bundle that has one; or else the decision's."""
-    return settings.reject_score or (settings.decision or settings.unfitted_decision()).reject_score
+    return settings.reject_score or settings.untaught_decision.reject_score
 
 
 def _rates(sound_fails: Sequence[bool], faulty_fails: Sequence[bool]) -> dict[str, int]:

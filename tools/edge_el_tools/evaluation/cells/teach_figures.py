@@ -40,7 +40,7 @@ def teach_figures(
 
     By score and novelty alone, with each cell judged without its siblings.
     """
-    decision = model.settings.decision or model.settings.unfitted_decision()
+    decision = model.settings.untaught_decision
     outputs = _decided(model, decision, CellPixels(cells))
     rng = np.random.default_rng(0)
     groups = sound_cells_by_module(cells)[:_MAX_MODULES]
