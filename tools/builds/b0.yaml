@@ -6,8 +6,7 @@ start:
   model: b0
   sha256: 12750f92f56d4667dd7861e3a19bb26810064def4766731e8a696b44d1b78fe9
 training:
-  epochs: 8
-  learning_rate: 0.0005
+  epochs: 26
+  learning_rate: 0.0007
   drawn_faults: 0.24
-  teacher: none
   seed: 0

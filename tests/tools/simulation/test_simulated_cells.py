@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from edge_el_tools.simulation.cells import cell_design
-from edge_el_tools.simulation.faults import FAULTS, Surface, draw_fault
+from edge_el_tools.simulation.faults import FAULTS, draw_fault
 from edge_el_tools.simulation.redrawing import find_busbars
+from edge_el_tools.simulation.surface import Surface
 
 
 @pytest.mark.parametrize("kind", FAULTS)

@@ -3,7 +3,7 @@ import pytest
 from edge_el_tools.cli import main
 from edge_el_tools.data.cell_data import load_cells
 from edge_el_tools.simulation.cells import cell_design
-from edge_el_tools.simulation.faults import Surface, where_lit
+from edge_el_tools.simulation.surface import Surface, where_lit
 from edge_el_tools.simulation.textures import blurred, stroked
 from edge_el_tools.simulation.transplants import Damage, transplanted
 from edge_el_tools.training.pairs import damage_between

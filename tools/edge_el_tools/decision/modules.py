@@ -18,8 +18,9 @@ from edge_el.demo.simulated_module import assemble_module
 from edge_el.imaging.cells import MAX_CELL_SIDE
 from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.simulation.cells import cell_design
-from edge_el_tools.simulation.faults import Surface, draw_fault
+from edge_el_tools.simulation.faults import draw_fault
 from edge_el_tools.simulation.redrawing import find_busbars, grain_contrast
+from edge_el_tools.simulation.surface import Surface
 from edge_el_tools.simulation.textures import Image, Random, between, blurred
 
 SIMULATED, DRAWN = "simulated", "drawn into real cells"

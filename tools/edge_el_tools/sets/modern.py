@@ -11,7 +11,8 @@ from edge_el.result import Cell
 from edge_el_tools.sets.assembled import turned_frame
 from edge_el_tools.sets.writing import KnownModule
 from edge_el_tools.simulation.cells import CellDesign, cell_design
-from edge_el_tools.simulation.faults import Surface, draw_fault
+from edge_el_tools.simulation.faults import draw_fault
+from edge_el_tools.simulation.surface import Surface
 from edge_el_tools.simulation.textures import Image, Random
 
 SHAPE = (6, 20)

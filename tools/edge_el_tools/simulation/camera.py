@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from edge_el_tools.simulation.textures import Image, Random, axes, between, blurred, clouds
+from edge_el_tools.simulation.textures import (
+    Image,
+    Random,
+    Shape,
+    axes,
+    between,
+    blurred,
+    clouds,
+    ramp,
+)
 
 
 @dataclass(frozen=True)
@@ -17,16 +26,22 @@ class Camera:
     cell_pixels: float | None = None  # along the longer side; None keeps them all
     noise: float = 0.0  # as a share of the bright level
     clips_at: float | None = None  # likewise
+    blur: float = 0.0  # its sigma, in pixels of a cell of 256
+    shading: float = 0.0  # the share of the light that is lost across the cell, or at a seam
 
     @property
     def faintest(self) -> float:
         """The least share of light that a hairline must lose to be seen."""
-        coarse = 14 / self.cell_pixels if self.cell_pixels else 0
+        coarse = 9 / self.cell_pixels if self.cell_pixels else 0
         # The eye sums along a line, and so finds one that is hardly deeper than the noise.
-        return max(0.08, coarse, 1.7 * self.noise, 1.2 - (self.clips_at or 2))
+        return max(0.05, coarse, 0.08 * self.blur, 1.4 * self.noise, 1.2 - (self.clips_at or 2))
 
     def picture(self, cell: Image, rng: Random) -> Image:
         cell = _lit_unevenly(cell, rng)
+        if self.shading:
+            cell = cell * (1 - self.shading * _falling_off(cell.shape, rng))
+        if self.blur:
+            cell = blurred(cell, self.blur)
         cell = cell / max(float(np.percentile(cell[::6, ::6], 90)), 1e-3)
         cell = _with_noise(self._through_the_lens(cell, rng), self.noise, rng)
         if self.clips_at:
@@ -55,7 +70,18 @@ def any_camera(rng: Random) -> Camera:
     grainy = rng.random() < (0.15 if cell_pixels else 0.3)
     noise = between(rng, 0.03, 0.18) if grainy else rng.choice([0, rng.uniform(0, 0.035)])
     clips_at = rng.uniform(0.8, 1.0) if rng.random() < 0.08 else None
-    return Camera(cell_pixels, float(noise) * (0.5 if cell_pixels else 1), clips_at)
+    blur = between(rng, 0.8, 2.8) if rng.random() < 0.15 else 0
+    shading = between(rng, 0.1, 0.4) if rng.random() < 0.15 else 0
+    return Camera(cell_pixels, float(noise) * (0.5 if cell_pixels else 1), clips_at, blur, shading)
+
+
+def _falling_off(shape: Shape, rng: Random) -> Image:
+    """From 0 to 1: smoothly, as in a frame's corner, or in one step where two pictures meet."""
+    y, x = (axis / axis.size - np.float32(rng.uniform(0.2, 0.8)) for axis in axes(shape))
+    if rng.random() < 0.2:
+        return 0.6 * ramp((y, x)[rng.integers(2)] * rng.choice([-1, 1]), 0.005)
+    angle = rng.uniform(0, 2 * np.pi)
+    return ramp(x * np.cos(angle) + y * np.sin(angle), 1.3)
 
 
 def _lit_unevenly(cell: Image, rng: Random) -> Image:

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_el_tools.simulation.cells import CellDesign, cell_design
-from edge_el_tools.simulation.faults import FAULTS, Surface
+from edge_el_tools.simulation.faults import FAULTS
+from edge_el_tools.simulation.surface import Surface
 from edge_el_tools.simulation.textures import Image
 
 # The simulated fault that shows each kind, and a seed with which it is plain to see.

@@ -12,7 +12,8 @@ from edge_el.checks.geometry.pictures import Picture
 from edge_el.demo.simulated_module import assemble_module
 from edge_el.imaging.cells import cut_cells, whole_frame_grid
 from edge_el.layout.grid import Grid
-from edge_el_tools.simulation.faults import Surface, draw_fault
+from edge_el_tools.simulation.faults import draw_fault
+from edge_el_tools.simulation.surface import Surface
 
 KINDS = ("crack", "break", "speckle")
 

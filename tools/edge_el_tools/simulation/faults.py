@@ -6,18 +6,14 @@ Sizes are in pixels of a cell whose longer side has 256.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edge_el_tools.simulation.fingers import light_behind_cracks
+from edge_el_tools.simulation import cracks
+from edge_el_tools.simulation.surface import Fault, Surface, where_lit
 from edge_el_tools.simulation.textures import (
     Image,
-    Path,
     Random,
-    Shape,
     axes,
     between,
     blob_outline,
@@ -29,185 +25,10 @@ from edge_el_tools.simulation.textures import (
     wandering_path,
 )
 
-_LIT = 0.4  # of the cell's median; nothing shows on what is darker
-_MIN_DAMAGE_PIXELS = 24
-
-
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """What a fault is drawn on."""
-
-    pixels: Image
-    busbars: Image  # the x of each
-    faintest: float = 0.12  # the least share of light lost that would still show on it
-    hides_dots: bool = False  # among its grain, or for want of pixels
-
-    @property
-    def shape(self) -> Shape:
-        return self.pixels.shape
-
-    def anywhere(self, rng: Random, margin: float = 0.1) -> Path:
-        return np.asarray(rng.uniform(margin, 1 - margin, 2) * self.shape[::-1])
-
-    def depth(self, rng: Random, low: float, high: float) -> float:
-        low = min(max(low, self.faintest), 0.9)
-        return between(rng, low, min(max(high, 1.3 * low), 0.98))
-
-    def strips(self, rng: Random) -> Image:
-        """The busbars, or where they might run in a cell that shows none."""
-        if len(self.busbars) > 1:
-            return self.busbars
-        count = rng.integers(3, 10)
-        return np.asarray((np.arange(count) + 0.5) * self.shape[1] / count)
-
-
-@dataclass(frozen=True, eq=False)
-class Fault:
-    loss: Image  # the share of the light that each pixel loses; negative where it gains
-    regions: dict[str, NDArray[np.bool_]]  # by the kind of map
-    severity: float  # 1 is plain damage, and 0 a cosmetic mark
-    unsure: NDArray[np.bool_] | None = None  # changed, but of no kind
-
 
 def draw_fault(kind: str, surface: Surface, rng: Random) -> Fault | None:
     """One of FAULTS, or None if it fell where nothing would show."""
     return where_lit(FAULTS[kind](surface, rng), surface)
-
-
-def where_lit(fault: Fault, surface: Surface) -> Fault | None:
-    lit = blurred(surface.pixels, 1.5) > _LIT * np.median(surface.pixels[::4, ::4])
-    regions = {name: region & lit for name, region in fault.regions.items()}
-    shown = sum(int(region.sum()) for region in regions.values())
-    if shown < (_MIN_DAMAGE_PIXELS if fault.severity >= 0.5 else 1):
-        return None
-    return replace(fault, regions=regions)
-
-
-def _lines(surface: Surface, paths: list[Path], rng: Random, kind: str = "crack") -> Fault:
-    line = stroked(surface.shape, paths, int(rng.choice([1, 1, 1, 2, 2, 3])))
-    soft = blurred(line, rng.uniform(0.5, 1.3))
-    fading = np.clip(1 + rng.uniform(0, 0.3) * clouds(surface.shape, 14, rng), 0.4, 1.5)
-    loss = soft * fading * np.float32(surface.depth(rng, 0.08, 0.7) / max(soft.max(), 1e-3))
-    return Fault(np.minimum(loss, 0.95), {kind: blurred(line, 0.8) > 0.14}, 1.0)
-
-
-def _crack_path(surface: Surface, rng: Random, start: Any, heading: float, length: float) -> Path:
-    # Mono wafers cleave in straight runs; multicrystalline ones break any way.
-    if rng.random() < 0.45:
-        return wandering_path(start, heading, length, rng, 0.008, rng.uniform(0, 0.12))
-    return wandering_path(start, heading, length, rng, rng.uniform(0.01, 0.1), rng.uniform(0, 0.35))
-
-
-def _from_an_edge(surface: Surface, rng: Random) -> tuple[Path, float]:
-    """A point on the cell's edge, often at a busbar's end, and the direction inwards."""
-    height, width = surface.shape
-    side, along = int(rng.integers(4)), rng.uniform(0.04, 0.96)
-    x = rng.choice(surface.strips(rng)) if rng.random() < 0.5 else along * width
-    point = [(0, along * height), (x, 0), (width, along * height), (x, height)][side]
-    return np.array(point, float), side * np.pi / 2
-
-
-def _crack(surface: Surface, rng: Random) -> Fault:
-    count = int(rng.choice([1, 1, 1, 2, 3]))
-    return _lines(surface, _crack_paths(surface, rng, count, 20 + 60 * surface.faintest), rng)
-
-
-def _severed_fingers(surface: Surface, rng: Random) -> Fault:
-    """Cracks that have opened: what they part from every busbar goes dim or dark."""
-    paths = _crack_paths(surface, rng, int(rng.integers(1, 6)), 70)
-    cracks = _lines(surface, paths, rng)
-    # A crack opens unevenly, so some of its fingers still conduct.
-    opening = np.exp(rng.uniform(0.2, 1.5) * clouds(surface.shape, between(rng, 4, 60), rng, 8))
-    resistance = stroked(surface.shape, paths) * opening * between(rng, 0.15, 10)
-    kept = light_behind_cracks(resistance, surface.strips(rng))
-    inactive = kept < 0.5
-    regions = {"inactive": inactive, "crack": cracks.regions["crack"] & ~inactive}
-    return Fault(np.minimum(1 - kept * (1 - cracks.loss), 0.97), regions, 1.0)
-
-
-def _crack_paths(surface: Surface, rng: Random, count: int, shortest: float) -> list[Path]:
-    """`count` cracks, with their branches."""
-    paths: list[Path] = []
-    for _ in range(count):
-        length = between(rng, shortest, 300)
-        start, inwards = _from_an_edge(surface, rng)
-        slant = np.pi / 4 + rng.normal(0, 0.06) if rng.random() < 0.5 else rng.uniform(0, 1.3)
-        heading = inwards + rng.choice([-1, 1]) * slant
-        if rng.random() < 0.35:
-            start = surface.anywhere(rng) - length / 2 * np.array(
-                [np.cos(heading), np.sin(heading)]
-            )
-        paths.append(_crack_path(surface, rng, start, heading, length))
-        for _ in range(rng.choice([0, 0, 0, 1, 2, 5])):
-            fork = heading + rng.choice([-1, 1]) * rng.uniform(0.3, np.pi / 2)
-            root = paths[-1][rng.integers(len(paths[-1]))]
-            paths.append(_crack_path(surface, rng, root, fork, length * rng.uniform(0.15, 0.6)))
-    return paths
-
-
-def _straight_crack(surface: Surface, rng: Random) -> Fault:
-    """Along or across the busbars, where it is easily taken for one of them or for a gap."""
-    along = rng.random() < 0.5
-    span = surface.shape[0 if along else 1]
-    start = surface.anywhere(rng, 0.07)
-    if along and len(surface.busbars) > 1:
-        pitch = float(np.diff(surface.busbars).mean())
-        start[0] = rng.choice(surface.busbars) + rng.choice([-1, 1]) * pitch * rng.uniform(0.2, 0.5)
-    start[int(along)] = 0
-    heading = along * np.pi / 2 + rng.normal(0, rng.choice([0.01, 0.06]))
-    length = span * min(rng.uniform(0.45, 2.0), 1.05)
-    bend, jag = rng.uniform(0, (0.02, 0.2)) * (rng.random() < 0.55)
-    path = wandering_path(start, heading, length, rng, bend, jag)
-    return _lines(surface, [path], rng)
-
-
-def _star_crack(surface: Surface, rng: Random) -> Fault:
-    """The small cross that a point load leaves."""
-    centre = surface.anywhere(rng, 0.06)
-    if rng.random() < 0.4:
-        centre[0] = rng.choice(surface.strips(rng))
-    size = between(rng, 14 if surface.hides_dots else 5 + 20 * surface.faintest, 30)
-    arms = rng.permutation(4)[: rng.choice([3, 4, 4])] * np.pi / 2 + np.pi / 4
-    paths = [_crack_path(surface, rng, centre, arm, size * rng.uniform(0.6, 1.3)) for arm in arms]
-    return _lines(surface, paths, rng)
-
-
-def _cut_off_piece(surface: Surface, rng: Random) -> tuple[Path, Image]:
-    """A crack, and the part of the cell that it parts from its busbar."""
-    start, inwards = _from_an_edge(surface, rng)
-    heading = inwards + rng.uniform(-1.2, 1.2)
-    path = _crack_path(surface, rng, start, heading, between(rng, 60, 320))
-    width = surface.shape[1]
-    limits = np.concatenate([[-2, width + 2], surface.strips(rng)])
-    if rng.random() < 0.4:  # up to a second crack
-        last = _crack_path(surface, rng, path[-1], heading + rng.choice([-2.3, 2.3]), 120)
-        outline = np.vstack([path, last])
-    else:  # up to the edge or the next busbar, along the fingers
-        limit = limits[np.argsort(np.abs(limits - path[:, 0].mean()))[rng.integers(3)]]
-        outline = np.vstack([path, (limit, path[-1, 1]), (limit, path[0, 1])])
-    return path, filled(surface.shape, outline)
-
-
-def _stepped_crack(surface: Surface, rng: Random) -> Fault:
-    """One that still conducts a little: dimmer beyond it, and brighter where the current stops."""
-    path, piece = _cut_off_piece(surface, rng)
-    line = stroked(surface.shape, [path], 2)
-    near = blurred(line, between(rng, 4, 14))
-    near /= max(near.max(), 1e-6)
-    depth = surface.depth(rng, 0.12, 0.35)
-    dimmed = piece * np.maximum(near, rng.choice([0, 0.7]))
-    loss = depth * blurred(dimmed - (1 - piece) * near * rng.uniform(0, 0.9), 0.9)
-    return Fault(loss, {"crack": line > 0.3}, 1.0)
-
-
-def _broken_piece(surface: Surface, rng: Random) -> Fault:
-    path, piece = _cut_off_piece(surface, rng)
-    crack = _lines(surface, [path], rng)
-    streaks = 1 + rng.choice([0, 0.15]) * clouds(surface.shape, 4, rng, 30)
-    depth = max(surface.depth(rng, 0.35, 0.97), rng.choice([0, 0.9]))
-    loss = np.minimum(blurred(piece, rng.uniform(0.6, 1.6)) * depth * streaks, 0.98)
-    regions = {"inactive": piece > 0.5, "crack": crack.regions["crack"] & (piece < 0.5)}
-    return Fault(np.maximum(loss, crack.loss), regions, 1.0)
 
 
 def _black_area(surface: Surface, rng: Random) -> Fault:
@@ -234,7 +55,7 @@ def _chip(surface: Surface, rng: Random) -> Fault:
         piece = np.ascontiguousarray(piece[:: rng.choice([1, -1]), :: rng.choice([1, -1])])
     else:
         radii = between(rng, 9, 28) * rng.uniform(0.7, 1.4, 2)
-        centre = _from_an_edge(surface, rng)[0]
+        centre = surface.on_an_edge(rng)[0]
         outline = blob_outline(centre, radii, rng, int(rng.choice([4, 5, 10])), 0.15)
         piece = filled((height, width), outline)
     loss = blurred(piece, rng.uniform(0.6, 1.4)) * surface.depth(rng, 0.7, 0.98)
@@ -320,6 +141,50 @@ def _broken_fingers(surface: Surface, rng: Random) -> Fault:
     return Fault(loss.astype(np.float32), {"finger": region}, 0.0)
 
 
+def _poor_printing(surface: Surface, rng: Random) -> Fault:
+    """Dozens of broken fingers. The outer ones have no second busbar, and stay dark to the edge."""
+    height, width = surface.shape
+    busbars, loss = surface.strips(rng), np.zeros(surface.shape, np.float32)
+    limits = np.concatenate([[0], busbars, [width]]).clip(0, width)
+    outer_share, depth = rng.choice([0.1, 0.5, 0.9]), surface.depth(rng, 0.12, 0.55)
+    crowd, spread = rng.uniform(0, height), between(rng, 0.1, 1) * height
+    for _ in range(int(between(rng, 3, 60))):
+        last = len(limits) - 2
+        lane = rng.choice([0, last]) if rng.random() < outer_share else rng.integers(last + 1)
+        left, right = np.sort(limits[lane : lane + 2]).astype(int)
+        # From the busbar that fed it, 0, to the lane's other side, 1.
+        along = np.linspace(0, 1, right - left)
+        along = along[::-1] if lane == 0 or (lane < last and rng.random() < 0.5) else along
+        cut = rng.uniform(0.03, 0.6)
+        fading = 1 if lane in (0, last) else np.clip(1 - (along - cut) * rng.uniform(1, 3), 0, 1)
+        row = int(rng.normal(crowd, spread) % height)
+        streak = (along > cut) * fading * rng.uniform(0.5, 1)
+        loss[row : row + rng.choice([2, 2, 3, 5]), left:right] = streak
+    loss = blurred(loss, rng.uniform(0.7, 1.4))
+    return Fault(loss * depth, {"finger": loss > 0.25}, min(50 * depth * float(loss.mean()), 0.3))
+
+
+def _scuff(surface: Surface, rng: Random) -> Fault:
+    """Something blunt was dragged over the backsheet: a band far wider than a crack."""
+    length, heading = between(rng, 60, 330), rng.uniform(0, 2 * np.pi)
+    path = wandering_path((0, 0), heading, length, rng, between(rng, 0.005, 0.04))
+    path += surface.anywhere(rng) - path.mean(axis=0)
+    band = blurred(stroked(surface.shape, [path], int(between(rng, 5, 15))), rng.uniform(1, 2.5))
+    pressure = 1 + 0.2 * clouds(surface.shape, 50, rng) + 0.08 * clouds(surface.shape, 3, rng)
+    loss = band * pressure * surface.depth(rng, 0.15, 0.6)
+    return Fault(loss.clip(0, 0.9), {"scratch": band > 0.4}, 0.4)
+
+
+def _shunt(surface: Surface, rng: Random) -> Fault:
+    """A leak pulls the voltage down around it, and further along the fingers than across them."""
+    y, x = axes(surface.shape)
+    left, top = surface.on_an_edge(rng)[0] if rng.random() < 0.45 else surface.anywhere(rng, 0.03)
+    radius, depth = between(rng, 4, 18), surface.depth(rng, 0.35, 0.9)
+    distance = np.hypot((x - left) / rng.uniform(1, 1.8), y - top) / radius
+    dent = np.exp(-(distance ** rng.uniform(1, 2))).astype(np.float32)
+    return Fault(dent * depth, {"spot": dent > 0.45}, min(depth * radius / 15, 0.45))
+
+
 def _scratch(surface: Surface, rng: Random) -> Fault:
     """Smooth curves, often beaded or side by side, where a crack is jagged or dead straight."""
     length, heading = between(rng, 35, 220), rng.uniform(0, 2 * np.pi)
@@ -364,12 +229,14 @@ def _object(surface: Surface, rng: Random) -> Fault:
 
 
 FAULTS: dict[str, Callable[[Surface, Random], Fault]] = {
-    "crack": _crack,
-    "straight_crack": _straight_crack,
-    "stepped_crack": _stepped_crack,
-    "star_crack": _star_crack,
-    "severed_fingers": _severed_fingers,
-    "broken_piece": _broken_piece,
+    "crack": cracks.crack,
+    "straight_crack": cracks.straight_crack,
+    "stepped_crack": cracks.stepped_crack,
+    "star_crack": cracks.star_crack,
+    "ribbon_crack": cracks.ribbon_crack,
+    "impact": cracks.impact,
+    "severed_fingers": cracks.severed_fingers,
+    "broken_piece": cracks.broken_piece,
     "black_area": _black_area,
     "chip": _chip,
     "cold_solder": _cold_solder,
@@ -378,5 +245,8 @@ FAULTS: dict[str, Callable[[Surface, Random], Fault]] = {
     "scratch": _scratch,
     "object": _object,
     "broken_fingers": _broken_fingers,
+    "poor_printing": _poor_printing,
     "spots": _spots,
+    "shunt": _shunt,
+    "scuff": _scuff,
 }

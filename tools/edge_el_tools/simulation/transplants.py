@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el_tools.simulation.faults import Fault, Surface
+from edge_el_tools.simulation.surface import Fault, Surface
 from edge_el_tools.simulation.textures import Image, Random, between, blurred
 
 Region = NDArray[np.bool_]

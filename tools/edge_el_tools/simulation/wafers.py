@@ -23,7 +23,7 @@ def wafer_light(shape: Shape, multicrystalline: bool, rng: Random) -> Image:
     light += between(rng, 0.002, 0.02) * clouds(shape, rng.uniform(8, 30), rng, between(rng, 1, 4))
     light += between(rng, 0.002, 0.03) * clouds(shape, rng.uniform(1.5, 4), rng)
     if rng.random() < 0.15:  # cloudy patches of poor passivation
-        patches = ramp(_fractal(shape, rng.uniform(25, 70), rng) - 1.2, 2.5)
+        patches = ramp(fractal(shape, rng.uniform(25, 70), rng) - 1.2, 2.5)
         light *= 1 - rng.uniform(0.05, 0.28) * patches
     if rng.random() < 0.25:  # uneven printing shades whole fingers
         light *= 1 + between(rng, 0.004, 0.03) * clouds(shape, 2.5, rng, between(rng, 8, 40))
@@ -54,15 +54,15 @@ def large_clusters(shape: Shape, rng: Random) -> Image:
     """
     grains = _grains(shape, between(rng, 7, 26), rng)
     density = 0.7 * rng.standard_normal(grains.max() + 1, np.float32)[grains]
-    density += 0.7 * _fractal(shape, between(rng, 6, 25), rng)
+    density += 0.7 * fractal(shape, between(rng, 6, 25), rng)
     density += rng.uniform(0.4, 1.1) * clouds(shape, between(rng, 30, 110), rng)
     clusters = ramp(density - rng.uniform(0.7, 2.2), between(rng, 0.5, 2.5))
-    clusters *= np.maximum(1 + rng.uniform(0.15, 0.5) * _fractal(shape, 6, rng), 0)
+    clusters *= np.maximum(1 + rng.uniform(0.15, 0.5) * fractal(shape, 6, rng), 0)
     loss = between(rng, 0.2, 1.1) * blurred(elongated(clusters, rng), between(rng, 0.5, 1.4))
     return np.asarray(1 / (1 + loss), np.float32)
 
 
-def _fractal(shape: Shape, size: float, rng: Random) -> Image:
+def fractal(shape: Shape, size: float, rng: Random) -> Image:
     """Clouds with detail down to a few pixels, and a deviation near 1."""
     sizes = size / 2.3 ** np.arange(1 + int(np.log(size / 2.2) / np.log(2.3)))
     weights = rng.uniform(0.55, 0.85) ** np.arange(len(sizes))
@@ -78,11 +78,11 @@ def _cast_silicon(shape: Shape, rng: Random) -> Image:
     loss = between(rng, 0.04, 0.4) * np.maximum(boundaries - rng.uniform(0, 1.2), 0).clip(0, 1.5)
     loss += between(rng, 0.005, 0.04) * qualities[1][grains]
     # Dislocations multiply within some grains, and spare their neighbours.
-    density = _fractal(shape, between(rng, 7, 22), rng) + 0.5 * qualities[1][grains]
+    density = fractal(shape, between(rng, 7, 22), rng) + 0.5 * qualities[1][grains]
     density += rng.uniform(0.1, 0.6) * clouds(shape, rng.uniform(35, 90), rng)
     clusters = ramp(density - rng.uniform(1.0, 2.6), rng.uniform(1.2, 3.5))
     loss += rng.uniform(0.3, 1.3) * clusters * (1 + 0.4 * clouds(shape, 2.2, rng))
-    loss += between(rng, 0.015, 0.09) * _fractal(shape, rng.uniform(4, 12), rng)
+    loss += between(rng, 0.015, 0.09) * fractal(shape, rng.uniform(4, 12), rng)
     if rng.random() < 0.12:  # iron from the crucible's wall
         place = axes(shape)[rng.integers(2)]
         inwards = place if rng.random() < 0.5 else place.max() - place
@@ -96,7 +96,7 @@ def _grains(shape: Shape, size: float, rng: Random) -> Image:
     seeds = np.ones(shape, np.uint8)
     seeds.flat[rng.integers(seeds.size, size=max(int(seeds.size / size**2), 2))] = 0
     nearest = cv2.distanceTransformWithLabels(seeds, cv2.DIST_L2, 3)[1].astype(np.float32)
-    y, x = (axis + 0.14 * size * _fractal(shape, size, rng) for axis in axes(shape))
+    y, x = (axis + 0.14 * size * fractal(shape, size, rng) for axis in axes(shape))
     crooked = cv2.remap(nearest, x, y, cv2.INTER_NEAREST, borderMode=cv2.BORDER_REFLECT)
     return crooked.astype(np.intp)
 

@@ -31,15 +31,15 @@ from edge_el_tools.training.mapping import Mapped, MappingNetwork, Network, pool
 from edge_el_tools.training.networks import MobileBlock
 from edge_el_tools.training.packs import SamplePack, endless_packs
 from edge_el_tools.training.pictures import Picture, read_picture
-from edge_el_tools.training.precision import fast_precision
+from edge_el_tools.training.precision import compiled_for, fast_precision
 from edge_el_tools.training.pretrained import starting_bundle, starting_network
 from edge_el_tools.training.recipe import DEFAULT_TEACHER, TrainingRecipe
 from edge_el_tools.training.samples import Samples
 from edge_el_tools.training.teacher import Teacher
 from edge_el_tools.training.unpacking import for_each_cell
 
-# The first layers cost as much as all the rest, and settle within this share of the epochs.
-_EARLY_LAYERS_SHARE = 0.14
+# The first layers cost as much as all the rest, and settle within this share of a run.
+_EARLY_LAYERS_SHARE, _MOST_EARLY_STEPS = 0.14, 400
 _PLACE_STRIDE = 16
 _MAX_GRADIENT = 5.0
 _EXAMPLES = 96
@@ -147,9 +147,11 @@ class _Run:
         places = math.ceil(recipe.size / _PLACE_STRIDE)
         self._samples = Samples(picture_sets, descriptions, places, recipe.drawn_faults)
         self._steps = max(len(pictures) // recipe.batch, 1)
+        self._compiled = compiled_for(self.network, self._steps * recipe.epochs)
         self._defective_share = float(np.mean([one.probability >= 0.5 for one in pictures]))
         from_bundle = starting_bundle(recipe.start) is not None
-        self._early_epochs = 0 if from_bundle else _EARLY_LAYERS_SHARE * recipe.epochs
+        early_epochs = min(_EARLY_LAYERS_SHARE * recipe.epochs, _MOST_EARLY_STEPS / self._steps)
+        self._early_epochs = 0 if from_bundle else early_epochs
         if from_bundle and descriptions and isinstance(self.network, MappingNetwork):
             self._restore_imitation(self.network)
 
@@ -231,8 +233,10 @@ class _Run:
         inputs = [pack.input(recipe.size, recipe.input_form) for pack in packs]
         samples = [sample for pack in packs for sample in pack.samples]
         targets = torch.tensor([float(one.probability) for one in samples], device=self.device)
+        # Freezing the early layers would have it compiled a second time.
+        forward = self._compiled if len(self.history) >= self._early_epochs else self.network
         with fast_precision(self.device):
-            answer = self.network(_as_batch(inputs, self.device))
+            answer = forward(_as_batch(inputs, self.device))
         if isinstance(answer, Mapped):
             answer = for_each_cell(answer, packs)
         # A crop across gaps may rightly look damaged, so its being sound teaches nothing.

@@ -87,16 +87,13 @@ def _map_loss(logits: Tensor, masks: Tensor, trust: Tensor) -> Tensor:
     targets = (masks & bits).bool().float()
     unmarked = trust * (masks & UNSURE == 0)
     weights = torch.maximum(targets, unmarked)
-    entropy = functional.binary_cross_entropy_with_logits(
-        logits, targets, torch.maximum(_MARKED_WEIGHT * targets, unmarked)
-    )
+    entropies = functional.binary_cross_entropy_with_logits(logits, targets, reduction="none")
+    entropy = (entropies * torch.maximum(_MARKED_WEIGHT * targets, unmarked)).mean()
     found, over = logits.sigmoid() * weights, (0, 2, 3)
     overlap = 2 * (found * targets).sum(over) + _DICE_SMOOTHING
     dice = 1 - overlap / (found.sum(over) + targets.sum(over) + _DICE_SMOOTHING)
     shares = dice.new_tensor(_KIND_WEIGHTS)
-    missed = (functional.softplus(-logits) * targets).sum(over) / (
-        targets.sum(over) + _DICE_SMOOTHING
-    )
+    missed = (entropies * targets).sum(over) / (targets.sum(over) + _DICE_SMOOTHING)
     return (
         _PIXEL_WEIGHT * entropy
         + _DICE_WEIGHT * (dice * shares).sum() / shares.sum()

@@ -12,7 +12,6 @@ import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import cv2
 import numpy as np
 from tqdm import tqdm
 
@@ -26,9 +25,16 @@ from edge_el_tools.data.licences import APACHE, SIMULATOR, Input
 from edge_el_tools.simulation.camera import Camera, any_camera
 from edge_el_tools.simulation.cells import CellDesign, cell_design
 from edge_el_tools.simulation.redrawing import bare_wafer
-from edge_el_tools.simulation.textures import Image, Random, between, clouds
-from edge_el_tools.simulation.wafers import elongated, large_clusters, wafer_light
-from edge_el_tools.training.samples import DRAWN, FAULT_SHARES, Sample, with_faults
+from edge_el_tools.simulation.textures import Image, Random
+from edge_el_tools.training.samples import (
+    DRAWN,
+    FAULT_SHARES,
+    Sample,
+    cosmetic_faults,
+    with_a_blemish,
+    with_faults,
+    with_grain,
+)
 from edge_el_tools.training.stored_sets import MadeCell, write_set
 
 LABELS = Path(__file__).with_name("open_labels.csv")
@@ -37,23 +43,23 @@ SOURCES = {
     "pvinspect": Input("pvinspect's example frame", APACHE),
     "pvcracks": Input("DTU's cells in pvcracks (Sandia National Laboratories)", "BSD-3-Clause"),
 }
-_VAL_MODULE_CELLS = 20
+_VAL_MODULE_CELLS, _MOST_VAL_MODULES = 20, 25
 _DAMAGED_SHARE = 0.16  # training shows these three times as often, and draws more faults
-_COSMETIC_SHARE = 0.3
+_BLEMISHED_SHARE, _COSMETIC_READINESS = 0.2, 0.6
 _LATER_CAMERA = Camera(noise=0.09)  # a stored fault must still show once training has added one
-_REAL_WAFER_SHARE = 0.42
-_WAFER_MODULE = "A1 DH 2000hrs"  # sharp, sound, multicrystalline, and on the training side
+_REAL_WAFER_SHARE = 0.45
+# Sharp, sound and multicrystalline: one of the training side, and one of the val side.
+_WAFER_MODULES = ("A1 DH 2000hrs", "A7 TC600 final")
 # Whether these fail a cell depends on their depth, which a mask file cannot hold.
 _NOT_STORED = ("scratch", "object", "cold_solder", "loose_outer_ribbon", "dim_block")
 
 
 def write_open_data(frames: Path, out: Path, simulated: int = 1000, seed: int = 0) -> None:
-    """Into `out`/real-cells and `out`/simulated-cells, with a quarter as many again for val."""
+    """Into `out`/real-cells and `out`/simulated-cells, with up to a third as many again for val."""
     rng = np.random.default_rng(seed)
     real = [cell for row in _labels() for cell in _real_cells(frames, row)]
     write_set(out / "real-cells", real, list(SOURCES.values()))
-    wafers = [bare_wafer(cell.pixels) for cell in real if cell.group == _WAFER_MODULE]
-    cells = _simulated_cells(simulated, wafers, rng)
+    cells = _simulated_cells(simulated, real, rng)
     write_set(out / "simulated-cells", cells, [SIMULATOR, SOURCES["pvimage"]])
 
 
@@ -78,49 +84,40 @@ def _real_cells(frames: Path, row: Row) -> Iterator[MadeCell]:
             yield MadeCell(cells[name].as_saved, probability, row["split"], Path(row["frame"]).stem)
 
 
-def _simulated_cells(count: int, wafers: Sequence[Image], rng: Random) -> Iterator[MadeCell]:
+def _simulated_cells(count: int, real: Sequence[MadeCell], rng: Random) -> Iterator[MadeCell]:
+    train, val = (
+        [bare_wafer(cell.pixels) for cell in real if cell.group == module]
+        for module in _WAFER_MODULES
+    )
     for index in tqdm(range(count), "simulating", disable=None):
-        design = cell_design(rng)
-        real_wafer = rng.random() < _REAL_WAFER_SHARE
-        pixels = _on_wafer(design, wafers, rng) if real_wafer else design.cell(rng)
-        sample = _with_any_fault(pixels, design, _LATER_CAMERA, rng)
+        wafers = train if rng.random() < _REAL_WAFER_SHARE else None
+        sample = _any_cell(cell_design(rng), wafers, _LATER_CAMERA, rng)
         yield MadeCell(sample.pixels, sample.probability, "train", f"train {index}", sample.mask)
     # Thresholds are chosen on these, so each has been through a camera.
-    for module in range(max(count // 4 // _VAL_MODULE_CELLS, 1)):
+    for module in range(np.clip(count // 3 // _VAL_MODULE_CELLS, 1, _MOST_VAL_MODULES)):
         design, camera = cell_design(rng), any_camera(rng)
+        wafers = val if rng.random() < _REAL_WAFER_SHARE else None
         for _ in range(_VAL_MODULE_CELLS):
-            sample = _with_any_fault(design.cell(rng), design, camera, rng)
+            sample = _any_cell(design, wafers, camera, rng)
             pixels = camera.picture(sample.pixels, rng)
-            yield MadeCell(pixels, sample.probability, "val", f"val {module}", sample.mask)
+            # Whoever sorts cells into two piles puts a blemished one with the sound.
+            label = float(sample.probability >= 0.5)
+            yield MadeCell(pixels, label, "val", f"val {module}", sample.mask)
 
 
-def _on_wafer(design: CellDesign, wafers: Sequence[Image], rng: Random) -> Image:
-    """With the grain of one to three real wafers, each at another size, angle and contrast."""
-    shape = design.pattern.shape
-    count = int(rng.integers(1, 4))
-    light = design.pattern * wafer_light(shape, False, rng)
-    for index in rng.integers(len(wafers), size=count):
-        middle = np.array(wafers[index].shape[::-1]) * rng.uniform(0.3, 0.7, 2)
-        angle = 90 * rng.integers(4) + rng.choice([0, rng.uniform(0, 90)])
-        matrix = cv2.getRotationMatrix2D(middle.tolist(), angle, between(rng, 0.8, 2.4))
-        grain = cv2.warpAffine(
-            wafers[index], matrix, shape[::-1], None, cv2.INTER_CUBIC, cv2.BORDER_REFLECT
-        )
-        grain = elongated(grain, rng)
-        # Dislocations crowd in some parts of a wafer.
-        crowding = np.exp(rng.uniform(0, 0.5) * clouds(shape, between(rng, 40, 130), rng))
-        light = light * grain.clip(0.05, 1.12) ** (crowding * rng.uniform(0.6, 2) / count**0.5)
-    return np.asarray(light * (large_clusters(shape, rng) if rng.random() < 0.4 else 1), np.float32)
-
-
-def _with_any_fault(pixels: Image, design: CellDesign, camera: Camera, rng: Random) -> Sample:
-    kinds = [kind for kind in ("broken_fingers", "spots") if rng.random() < _COSMETIC_SHARE]
+def _any_cell(
+    design: CellDesign, wafers: Sequence[Image] | None, camera: Camera, rng: Random
+) -> Sample:
+    pixels = with_grain(design, wafers, rng) if wafers else design.cell(rng)
+    sample = Sample(pixels, np.zeros(pixels.shape, np.uint8), DRAWN, 0.0)
+    if rng.random() < _BLEMISHED_SHARE:
+        sample = with_a_blemish(sample, design.busbars, rng)
+    kinds = cosmetic_faults(_COSMETIC_READINESS, rng)
     if rng.random() < _DAMAGED_SHARE:
         shares = {kind: share for kind, share in FAULT_SHARES.items() if kind not in _NOT_STORED}
         chances = np.array(list(shares.values())) / sum(shares.values())
         kinds += rng.choice(list(shares), rng.choice([1, 1, 2]), p=chances).tolist()
-    sound = Sample(pixels, np.zeros(pixels.shape, np.uint8), DRAWN, 0.0)
-    return with_faults(sound, design.busbars, kinds, camera, rng)
+    return with_faults(sample, design.busbars, kinds, camera, rng)
 
 
 if __name__ == "__main__":

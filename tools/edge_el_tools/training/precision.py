@@ -1,11 +1,27 @@
-"""bfloat16 where the hardware has it, which makes a step about twice as fast."""
+"""What makes a training step faster on the machine at hand."""
 
 from __future__ import annotations
 
+import shutil
+from collections.abc import Callable
+from typing import Any
+
 import torch
+from torch import Tensor, nn
+
+_STEPS_THAT_REPAY_COMPILING = 600  # it takes three minutes on a CPU, and saves a third of a step
+
+
+def compiled_for(network: nn.Module, steps: int) -> Callable[[Tensor], Any]:
+    """The network, compiled if the run is long, on a CPU, and a C++ compiler is installed."""
+    on_cpu = next(network.parameters()).is_cpu
+    if steps >= _STEPS_THAT_REPAY_COMPILING and on_cpu and shutil.which("g++"):
+        return torch.compile(network, dynamic=False)
+    return network
 
 
 def fast_precision(device: torch.device) -> torch.autocast:
+    """bfloat16 where the hardware has it, which makes a step about twice as fast."""
     return torch.autocast(device.type, torch.bfloat16, _has_bfloat16(device))
 
 

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_el_tools.data.masks import BITS, DAMAGE, UNSURE, pixels_of, probability_from
+from edge_el_tools.data.masks import BITS, DAMAGE, UNSURE, inside, pixels_of, probability_from
+from edge_el_tools.simulation.blemishes import any_blemish, any_grain
 from edge_el_tools.simulation.camera import Camera, any_camera
-from edge_el_tools.simulation.cells import cell_design, harmless_marks
-from edge_el_tools.simulation.faults import Surface, draw_fault, where_lit
+from edge_el_tools.simulation.cells import CellDesign, cell_design, harmless_marks
+from edge_el_tools.simulation.faults import draw_fault
 from edge_el_tools.simulation.redrawing import (
+    bare_wafer,
     find_busbars,
     grain_contrast,
     with_other_busbars,
 )
+from edge_el_tools.simulation.surface import Surface, where_lit
 from edge_el_tools.simulation.textures import Image, Random, between
 from edge_el_tools.simulation.transplants import Damage, transplanted
-from edge_el_tools.simulation.wafers import large_clusters
+from edge_el_tools.simulation.wafers import wafer_light
 from edge_el_tools.training.pictures import Picture
 from edge_el_tools.training.recipe import TrainingRecipe
 
@@ -29,22 +33,33 @@ SIMULATED_SHARE = 0.24
 _DAMAGED_WEIGHT = 3  # how much more often a picture with damage in its mask is shown
 _FAULTS_IN_SIMULATED = 0.52
 FAULT_SHARES = {
-    "crack": 0.16,
-    "stepped_crack": 0.08,
-    "straight_crack": 0.15,
-    "star_crack": 0.04,
+    "crack": 0.18,
+    "stepped_crack": 0.09,
+    "straight_crack": 0.11,
+    "star_crack": 0.05,
+    "ribbon_crack": 0.07,
+    "impact": 0.08,
     "severed_fingers": 0.05,
     "broken_piece": 0.05,
-    "black_area": 0.04,
-    "chip": 0.10,
-    "cold_solder": 0.11,
-    "loose_outer_ribbon": 0.05,
-    "dim_block": 0.05,
-    "scratch": 0.06,
-    "object": 0.06,
+    "black_area": 0.03,
+    "chip": 0.08,
+    "cold_solder": 0.08,
+    "loose_outer_ribbon": 0.03,
+    "dim_block": 0.03,
+    "scratch": 0.03,
+    "object": 0.04,
 }
-_TRANSPLANTED_SHARE = 0.36  # of the faults, where there is real damage to take
-_TONED_SHARE, _CLUSTERED_SHARE = 0.55, 0.2
+COSMETIC_SHARES = {
+    "broken_fingers": 0.22,
+    "spots": 0.22,
+    "poor_printing": 0.12,
+    "shunt": 0.06,
+    "scuff": 0.03,
+}
+_TRANSPLANTED_SHARE = 0.25  # of the faults, where there is real damage to take
+_TONED_SHARE, _GRAINED_SHARE, _BLEMISHED_SHARE = 0.55, 0.3, 0.3
+_MOST_WAFERS, _LEFTOVER_LINE = 200, 0.12
+_GRAINY = 0.05  # the contrast from which a wafer counts as multicrystalline
 # Powers that turn a consumer camera's picture into linear light, and back.
 _REAL_TONES, _SIMULATED_TONES = (0.65, 2.5), (0.4, 1.3)
 _GRAIN_THAT_HIDES_DOTS, _PIXELS_THAT_HIDE_DOTS = 0.09, 80
@@ -53,7 +68,8 @@ DRAWN = (1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
 _MASKED = (1.0, 1.0, 1.0, 0.5, 0.5, 0.6)
 _SOUND = (1.0, 1.0, 0.03, 0.5, 0.3, 0.5)
 _UNKNOWN = (0.0,) * 6
-_COSMETIC_MARKS: dict[tuple[float, ...], float] = {DRAWN: 0.3, _MASKED: 0.08}
+# How readily blemishes are added. A label without a mask may well count them as defects.
+_BLEMISHES: dict[tuple[float, ...], float] = {DRAWN: 1, _MASKED: 0.5}
 _SCRATCHED = 0.4  # the target of a cell with a scratch and nothing worse
 _SCRATCH_PIXELS = 100
 _GAP_REACH = 8  # pixels
@@ -88,13 +104,14 @@ class Samples:
         self._descriptions, self._places = descriptions, places
         self._drawn_faults = drawn_faults
         self._damages = [one.damage for one in self._pictures if one.damage]
+        self._wafers = wafers_of(one for pictures in sets for one in pictures)
         weights = [_weights(pictures) for pictures in sets]
         self._chances = np.concatenate([one / one.sum() / len(sets) for one in weights])
 
     def draw(self, rng: Random) -> Sample:
         camera = any_camera(rng)
         if rng.random() < SIMULATED_SHARE:
-            sample, busbars = _simulated(rng)
+            sample, busbars = _simulated(self._wafers, rng)
             fault_chance, tones = _FAULTS_IN_SIMULATED, _SIMULATED_TONES
         else:
             sample, busbars = self._real(int(rng.choice(len(self._chances), p=self._chances)), rng)
@@ -105,10 +122,10 @@ class Samples:
                 camera = Camera()
         if rng.random() < _TONED_SHARE:  # before the faults, whose depth must suit the result
             sample = replace(sample, pixels=cv2.pow(sample.pixels.clip(0), between(rng, *tones)))
-        # A label without a mask may well count such marks as defects.
-        chance = _COSMETIC_MARKS.get(sample.trust, 0)
-        cosmetic = ("broken_fingers", "spots")
-        kinds: list[str | Damage] = [kind for kind in cosmetic if rng.random() < chance]
+        readiness = _BLEMISHES.get(sample.trust, 0)
+        if rng.random() < readiness * _BLEMISHED_SHARE and not (sample.mask & DAMAGE).any():
+            sample = with_a_blemish(sample, busbars, rng)
+        kinds: list[str | Damage] = [*cosmetic_faults(readiness, rng)]
         if sample.probability < 0.5 and rng.random() < fault_chance:
             kinds += [self._any_fault(rng) for _ in range(rng.choice([1, 1, 1, 1, 2]))]
         sample = with_faults(sample, busbars, kinds, camera, rng)
@@ -132,8 +149,8 @@ class Samples:
             pixels, busbars = with_other_busbars(sample.pixels, rng)
             pixels = pixels * harmless_marks(pixels.shape, rng)
             sample = replace(sample, pixels=pixels, descriptions=None)
-        if not sample.mask.any() and rng.random() < _CLUSTERED_SHARE:
-            pixels = sample.pixels * large_clusters(sample.pixels.shape, rng)
+        if sample.probability < 0.5 and not sample.mask.any() and rng.random() < _GRAINED_SHARE:
+            pixels = sample.pixels * any_grain(sample.pixels.shape, self._wafers, rng)
             sample = replace(sample, pixels=pixels, descriptions=None)
         height, width = sample.pixels.shape
         # Only where it is known in which half the defect lies.
@@ -149,9 +166,39 @@ def _weights(pictures: Sequence[Picture]) -> NDArray[Any]:
     return np.where(damaged, np.clip(others_to_each, 1, _DAMAGED_WEIGHT), 1)
 
 
-def _simulated(rng: Random) -> tuple[Sample, Image]:
+def wafers_of(pictures: Iterable[Picture]) -> list[Image]:
+    """The grain of sound multicrystalline cells, to be drawn into other designs."""
+    sound = (one for one in pictures if one.probability == 0 and one.mask is None)
+    cells = (inside(one.pixels, np.rint(one.box).astype(int).tolist()) for one in sound)
+    wafers = (bare_wafer(cell.astype(np.float32)) for cell in cells)
+    return list(islice(filter(_is_pure_grain, wafers), _MOST_WAFERS))
+
+
+def _is_pure_grain(wafer: Image) -> bool:
+    """What is left of a busbar or a gap would be drawn in aslant, as a crack that is harmless."""
+    lines = (np.median(wafer, axis=axis) for axis in (0, 1))
+    return grain_contrast(wafer) > _GRAINY and all(np.ptp(one) < _LEFTOVER_LINE for one in lines)
+
+
+def with_grain(design: CellDesign, wafers: Sequence[Image], rng: Random) -> Image:
+    shape = design.pattern.shape
+    return design.pattern * wafer_light(shape, False, rng) * any_grain(shape, wafers, rng)
+
+
+def with_a_blemish(sample: Sample, busbars: Image, rng: Random) -> Sample:
+    grainy = grain_contrast(sample.pixels) > _GRAINY
+    shade, doubt = any_blemish(sample.pixels.shape, busbars, grainy, rng)
+    probability = max(sample.probability, doubt)
+    return replace(sample, pixels=sample.pixels * shade, probability=probability, descriptions=None)
+
+
+def cosmetic_faults(readiness: float, rng: Random) -> list[str]:
+    return [kind for kind, share in COSMETIC_SHARES.items() if rng.random() < readiness * share]
+
+
+def _simulated(wafers: Sequence[Image], rng: Random) -> tuple[Sample, Image]:
     design = cell_design(rng)
-    pixels = design.cell(rng)
+    pixels = with_grain(design, wafers, rng) if rng.random() < _GRAINED_SHARE else design.cell(rng)
     height, width = pixels.shape
     to_picture = _jittered((0, 0, width, height), (width, height), rng.uniform(0.97, 1.04), rng)
     pixels = _warped(pixels, to_picture, (width, height), cv2.INTER_LINEAR)
@@ -183,8 +230,8 @@ def _cropped(picture: Picture, described: NDArray[Any] | None, places: int, rng:
     mask = _with_unsure_gaps(picture.mask, picture.box) if shifted else picture.mask
     mask = _warped(mask, to_picture, size, cv2.INTER_NEAREST, None if gap is None else 0)
     # A label may know of more than the mask shows.
-    unexplained = picture.probability >= 0.5 and not (picture.mask & DAMAGE).any()
-    probability = picture.probability if unexplained else _target(mask)
+    unexplained = 0 if (picture.mask & DAMAGE).any() else picture.probability
+    probability = max(_target(mask), unexplained)
     return Sample(pixels, mask, _MASKED, probability, described, whole_cell=not shifted)
 
 

@@ -9,7 +9,8 @@ from tqdm import tqdm
 
 from edge_el.inspector import Inspector
 from edge_el_tools.simulation.cells import cell_design
-from edge_el_tools.simulation.faults import FAULTS, Surface, draw_fault
+from edge_el_tools.simulation.faults import FAULTS, draw_fault
+from edge_el_tools.simulation.surface import Surface
 
 _CELLS = 40  # of each fault
 _SOUND_CELLS = 200

@@ -10,7 +10,8 @@ import cv2
 import numpy as np
 
 from edge_el_tools.simulation.electrical.network import COLS, ROWS, CellNetwork, Values
-from edge_el_tools.simulation.faults import Surface, draw_fault
+from edge_el_tools.simulation.faults import draw_fault
+from edge_el_tools.simulation.surface import Surface
 from edge_el_tools.simulation.textures import Image, Random, between, stroked
 from edge_el_tools.simulation.wafers import wafer_light
 

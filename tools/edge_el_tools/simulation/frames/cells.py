@@ -12,14 +12,20 @@ import cv2
 import numpy as np
 
 from edge_el_tools.simulation.cells import CellDesign, cell_design, with_busbars
-from edge_el_tools.simulation.faults import FAULTS, Surface
+from edge_el_tools.simulation.faults import FAULTS
 from edge_el_tools.simulation.fingers import current_spreading
+from edge_el_tools.simulation.surface import Surface
 from edge_el_tools.simulation.textures import Image, Random, Shape, axes, between, ramp
 
 _WIDTH = 256  # pixels across the busbars, for which the simulator's sizes are meant
 _WAFERS = 6  # drawn for a module; its cells are flipped and shaded copies of them
 _DAMAGE_PATTERNS = 6  # likewise
-_FAULTS = ("crack", "crack", "severed_fingers", "broken_piece", "broken_piece", *FAULTS)
+_FAULTS = (
+    *("crack", "crack", "severed_fingers", "broken_piece", "broken_piece", "crack"),
+    *("straight_crack", "stepped_crack", "star_crack", "severed_fingers", "broken_piece"),
+    *("black_area", "chip", "cold_solder", "loose_outer_ribbon", "dim_block", "scratch", "object"),
+    *("broken_fingers", "spots"),
+)
 
 
 def module_design(rng: Random, kind: str, cuts: int, black_corners: bool) -> CellDesign:
