@@ -32,13 +32,25 @@ def test_no_sample_breaks_an_input_or_calls_marked_damage_sound():
     assert all(seen & bit for bit in BITS.values())
 
 
+@pytest.mark.parametrize("shape", [(256, 42), (42, 256), (20, 256), (256, 8)])
+def test_narrow_strips_can_be_drawn_into(real_only, shape):
+    pixels = cv2.resize(module_cells(CRACKED)[0], shape[::-1])
+    masks = (None, np.zeros(shape, np.uint8))
+    source = Samples([[Picture(pixels, mask, (0, 0, *shape[::-1]), 0) for mask in masks]])
+    rng = np.random.default_rng(0)
+    drawn = [source.draw(rng) for _ in range(150)]
+    assert all(np.isfinite(sample.pixels).all() for sample in drawn)
+    assert {sample.probability >= 0.5 for sample in drawn} == {True, False}
+
+
 def test_a_label_without_a_mask_is_never_cleared(real_only):
     picture = Picture(cv2.resize(module_cells(CRACKED)[0], (256, 256)), None, WHOLE, 1)
     source, rng = Samples([[picture]], drawn_faults=0), np.random.default_rng(0)
     assert {source.draw(rng).probability for _ in range(40)} == {1}
 
 
-def test_pixels_mask_and_descriptions_are_turned_and_cut_alike(real_only):
+def test_pixels_mask_and_descriptions_are_turned_and_cut_alike(real_only, monkeypatch):
+    monkeypatch.setattr(samples, "_BLEMISHES", {})  # they erase the descriptions under them
     pixels, mask = np.full((256, 256), 200, np.uint8), np.zeros((256, 256), np.uint8)
     pixels[37:91, 146:220], mask[37:91, 146:220] = 20, BITS["inactive"] | DAMAGE
     described = np.ones((14, 14, 2), np.float16)
@@ -54,8 +66,7 @@ def test_pixels_mask_and_descriptions_are_turned_and_cut_alike(real_only):
         if marked.any():
             assert np.corrcoef(small[1:-1, 1:-1].ravel(), marked[1:-1, 1:-1].ravel())[0, 1] < -0.6
         if sample.descriptions is not None:
-            told = sample.descriptions[..., 0] != 0  # not where a cosmetic mark was drawn
-            assert np.corrcoef(sample.descriptions[..., 0][told], marked[told])[0, 1] < -0.6
+            assert np.corrcoef(sample.descriptions[..., 0].ravel(), marked.ravel())[0, 1] < -0.6
 
 
 def test_a_hairline_survives_the_halving_of_its_mask():

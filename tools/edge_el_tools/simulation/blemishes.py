@@ -67,7 +67,8 @@ def _real_grain(shape: Shape, wafers: Sequence[Image], rng: Random) -> Image:
 def _dislocations(shape: Shape, rng: Random) -> Image:
     """Many short, curled lines. One alone would be a crack, so they never come alone."""
     heading, scatter = rng.uniform(0, np.pi), rng.choice([0.15, 0.5, 3])
-    longest, loss = between(rng, 12, 36), np.zeros(shape, np.float32)
+    longest = between(rng, 12, 36)
+    loss: Image = np.zeros(shape, np.float32)
     for thickness in (1, 2, 3):
         count = int(between(rng, 25, 220) / thickness**2 * np.prod(shape) / 256**2) + 1
         paths = [

@@ -48,7 +48,8 @@ def bare_wafer(cell: Image) -> Image:
 
 def grain_contrast(cell: Image) -> float:
     """The share of its light that a sound cell loses in its darkest specks."""
-    inner = cell[cell.shape[0] // 8 : -cell.shape[0] // 8 : 2, 16:-16:2]
+    side = min(16, cell.shape[1] // 4)  # a narrow strip has no more to spare
+    inner = cell[cell.shape[0] // 8 : -cell.shape[0] // 8 : 2, side:-side:2]
     columns = np.maximum(inner.mean(axis=0), 1e-3)
     flat = (inner / columns).astype(np.float32)
     return float(np.clip(np.percentile(cv2.blur(flat, (9, 9)) - flat, 99), 0, 0.35))

@@ -31,10 +31,10 @@ from edge_el_tools.training.mapping import Mapped, MappingNetwork, Network, pool
 from edge_el_tools.training.networks import MobileBlock
 from edge_el_tools.training.packs import SamplePack, endless_packs
 from edge_el_tools.training.pictures import Picture, read_picture
-from edge_el_tools.training.precision import compiled_for, fast_precision
 from edge_el_tools.training.pretrained import starting_bundle, starting_network
 from edge_el_tools.training.recipe import DEFAULT_TEACHER, TrainingRecipe
 from edge_el_tools.training.samples import Samples
+from edge_el_tools.training.speed import compiled_for, fast_precision
 from edge_el_tools.training.teacher import Teacher
 from edge_el_tools.training.unpacking import for_each_cell
 

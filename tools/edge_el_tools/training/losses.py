@@ -15,7 +15,7 @@ from edge_el_tools.data.masks import BITS, DAMAGE, UNSURE
 from edge_el_tools.training.mapping import Mapped, MappingNetwork
 from edge_el_tools.training.pictures import resized_mask
 from edge_el_tools.training.recipe import TrainingRecipe
-from edge_el_tools.training.samples import Sample
+from edge_el_tools.training.sample import Sample
 
 _FOCAL_ALPHA, _FOCAL_GAMMA = 0.25, 2.0
 _PIXEL_WEIGHT, _DICE_WEIGHT, _PLACE_WEIGHT, _TEACHER_WEIGHT = 12.0, 1.8, 2.0, 1.5

@@ -26,15 +26,14 @@ from edge_el_tools.simulation.camera import Camera, any_camera
 from edge_el_tools.simulation.cells import CellDesign, cell_design
 from edge_el_tools.simulation.redrawing import bare_wafer
 from edge_el_tools.simulation.textures import Image, Random
-from edge_el_tools.training.samples import (
-    DRAWN,
+from edge_el_tools.training.drawing import (
     FAULT_SHARES,
-    Sample,
     cosmetic_faults,
     with_a_blemish,
     with_faults,
     with_grain,
 )
+from edge_el_tools.training.sample import DRAWN, Sample
 from edge_el_tools.training.stored_sets import MadeCell, write_set
 
 LABELS = Path(__file__).with_name("open_labels.csv")

@@ -17,7 +17,8 @@ from edge_el.inference.packing import (
 )
 from edge_el.inference.preprocess import Plane
 from edge_el_tools.simulation.textures import Random
-from edge_el_tools.training.samples import Sample, Samples
+from edge_el_tools.training.sample import Sample
+from edge_el_tools.training.samples import Samples
 
 _STRETCHED_SHARE = 0.15  # of the cells that could be packed, as `model.packing` can be turned off
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from edge_el.errors import DataError
-from edge_el_tools.training.precision import fast_precision
+from edge_el_tools.training.speed import fast_precision
 
 PATCHES_A_CELL = 14
 DESCRIPTION_WIDTH = 96  # principal components that are kept, of 384

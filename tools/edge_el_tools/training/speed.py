@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import shutil
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -13,11 +13,23 @@ _STEPS_THAT_REPAY_COMPILING = 600  # it takes three minutes on a CPU, and saves 
 
 
 def compiled_for(network: nn.Module, steps: int) -> Callable[[Tensor], Any]:
-    """The network, compiled if the run is long, on a CPU, and a C++ compiler is installed."""
-    on_cpu = next(network.parameters()).is_cpu
-    if steps >= _STEPS_THAT_REPAY_COMPILING and on_cpu and shutil.which("g++"):
-        return torch.compile(network, dynamic=False)
-    return network
+    """The network, compiled if the run is long and on a CPU, and if this machine can compile."""
+    if steps < _STEPS_THAT_REPAY_COMPILING or not next(network.parameters()).is_cpu:
+        return network
+    from torch._dynamo.exc import TorchDynamoException  # slow to import
+
+    chosen: Callable[[Tensor], Any] = torch.compile(network, dynamic=False)
+
+    def forward(cells: Tensor) -> Any:
+        nonlocal chosen
+        try:
+            return chosen(cells)
+        except TorchDynamoException:
+            print("With g++ and Python's headers, training would be faster.", file=sys.stderr)
+            chosen = network
+            return network(cells)
+
+    return forward
 
 
 def fast_precision(device: torch.device) -> torch.autocast:
