@@ -1,6 +1,6 @@
 # The model for labs: ELPV and SCDD allow no commercial use.
-# The shipped b0 is this file's start, and not its result, which was no better on the val cells.
-# Without `start`, give it about 60 epochs and the teacher; that has not been run.
+# The shipped b0 is this file's start, and not its result, which is better on noisy and small val
+# cells but worse on the others. Without `start`, give it about 60 epochs; that has not been run.
 sets: [elpv, scdd, load-series]
 start:
   model: b0

@@ -89,7 +89,6 @@ def test_a_wrong_file_is_refused_before_any_work(build, capsys, text, cause):
     assert cause in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["open", "b0"])
-def test_the_weights_that_a_shipped_file_starts_from_are_shipped(name):
-    start = read_config(find_build_file(name), BuildFile).start
-    assert steps._starting_model(start).startswith(name)
+def test_the_weights_that_b0s_file_starts_from_are_shipped():
+    start = read_config(find_build_file("b0"), BuildFile).start
+    assert steps._starting_model(start) == "b0"

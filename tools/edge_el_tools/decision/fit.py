@@ -31,7 +31,7 @@ _PRIOR |= {"unlike_siblings": 0.5, "stands_out": 0.7, "odd_crack": 0.7}
 _FREE = ("constant", "has_siblings")  # all other evidence can only speak for damage
 _PENALTY = 0.002
 _SOUND_WEIGHT = 10  # nearly all cells on a line are sound, and a module has 60 of them
-_DRAWN_WEIGHT = 0.25
+_EASIER_WEIGHT = 0.25
 _FALSE_BLEMISHES = 0.025  # of the cells without a broken finger or scratch show one
 _SEEING_SHARE, _SEEING_MARGIN = 0.9, 1.25  # see `_faintest_limit`
 _FAINTEST_LIMITS = (0.08, 0.3)  # stated: a sound rig must pass, and a coarse crack must show
@@ -61,11 +61,11 @@ def decision_for(seen: Sequence[Seen]) -> tuple[Decision, dict[str, Any]]:
     places = [one.evidence.terms @ weights for one in seen]
     has_maps = seen[0].evidence.network.places is not None
     sound, damaged = (shares * (truth == end) for end in (truth.min(), truth.max()))
-    # Drawn faults are easier to find than real ones, and would make the limits too lenient.
-    is_drawn = [one.source in (DRAWN, SIMULATED) for one in seen for _ in one.truth]
-    damaged = damaged * np.where(is_drawn, _DRAWN_WEIGHT, 1)
+    logits = np.concatenate([pooled_logits(one) for one in places])
+    is_drawn = np.array([one.source in (DRAWN, SIMULATED) for one in seen for _ in one.truth])
+    damaged = _favouring_the_harder(damaged, is_drawn, logits)
     cells = Cells(
-        np.concatenate([pooled_logits(one) for one in places]),
+        logits,
         _damage_logits(seen, places) if has_maps else {},
         sound / sound.sum(),
         damaged / damaged.sum(),
@@ -99,6 +99,17 @@ def _shares(seen: Sequence[Seen]) -> Numbers:
     # A source of a handful of cells must not weigh as much as a large one.
     shares = np.array([1 / max(counts[kind], 150) / (1 if kind[1] else 2) for kind in kinds])
     return np.asarray(shares / shares.sum())
+
+
+def _favouring_the_harder(damaged: Numbers, is_drawn: Numbers, logits: Numbers) -> Numbers:
+    """The damaged cells' weights, lowered for the drawn or the real ones, whichever are easier.
+
+    The easier would make the limits too lenient. Usually those are the drawn faults, but real
+    damage that is all coarse, or from a rig that was trained on, is easier still.
+    """
+    drawn, real = (logits[(damaged > 0) & kind] for kind in (is_drawn, ~is_drawn))
+    real_is_easier = len(drawn) and len(real) and np.quantile(real, 0.25) > np.quantile(drawn, 0.25)
+    return np.asarray(damaged * np.where(is_drawn != bool(real_is_easier), _EASIER_WEIGHT, 1))
 
 
 def _weights(seen: Sequence[Seen], truth: Numbers, shares: Numbers) -> Numbers:

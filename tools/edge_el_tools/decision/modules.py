@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -17,6 +19,7 @@ from edge_el.checks.cells.deviation import MIN_SIBLINGS
 from edge_el.demo.simulated_module import assemble_module
 from edge_el.imaging.cells import MAX_CELL_SIDE
 from edge_el_tools.data.cell_data import LabelledCell
+from edge_el_tools.data.licences import SIMULATOR, inputs_of_set
 from edge_el_tools.simulation.cells import cell_design
 from edge_el_tools.simulation.faults import draw_fault
 from edge_el_tools.simulation.redrawing import find_busbars, grain_contrast
@@ -60,7 +63,13 @@ def validation_frames(cells: Sequence[LabelledCell], seed: int = 0) -> Iterator[
 
 
 def source_of(cell: LabelledCell) -> str:
-    return str(cell.path.parent)
+    """Its folder, unless the simulator made the set."""
+    return SIMULATED if _is_simulated(cell.path.parent) else str(cell.path.parent)
+
+
+@cache
+def _is_simulated(folder: Path) -> bool:
+    return SIMULATOR in inputs_of_set(str(folder))
 
 
 def _of_real_cells(group: Sequence[LabelledCell], source: str, rng: Random) -> Iterator[KnownFrame]:
