@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edge_el.checks.cells.correction import decided_places
 from edge_el.grading.blindness import LIMIT_KEY
 from edge_el.inference.bundle import MODEL_CARD, Bundle, load_bundle, write_bundle
 from edge_el.inference.cell_model import FORMAT_WITH_DECISION, TASK
@@ -69,6 +69,7 @@ def decision_for(seen: Sequence[Seen]) -> tuple[Decision, dict[str, Any]]:
         _damage_logits(seen, places) if has_maps else {},
         sound / sound.sum(),
         damaged / damaged.sum(),
+        cache(partial(_blind_share, seen, weights)),
     )
     limits = choose_limits(cells)
     decision = Decision(
@@ -81,7 +82,7 @@ def decision_for(seen: Sequence[Seen]) -> tuple[Decision, dict[str, Any]]:
         limits={BY_MAP[kind].limit or "": size for kind, (_, size) in limits.damage.items()},
         second_look=_second_look(seen, weights, limits),
     )
-    faintest = _faintest_limit(seen, places, decision)
+    faintest = _faintest_limit(seen, weights, decision.score_for_damage("crack"))
     figures = {
         "modules": sum(one.alone is None for one in seen),
         "cells": len(truth),
@@ -201,17 +202,27 @@ def _second_look(
     return round(float(lowest), 1), round(float(network[truth == 0].max() + 1), 1)
 
 
-def _faintest_limit(
-    seen: Sequence[Seen], places: Sequence[Numbers], decision: Decision
-) -> dict[str, float]:
-    """A little above what nearly all real modules reach, also through the coarse camera."""
-    score = decision.score_for_damage("crack")
-    reached = [
-        tests.faintest(decided_places(tests.evidence, decision), own[tests.cells], score)
+def _faintest_cracks(seen: Sequence[Seen], weights: Numbers, score: float) -> list[float]:
+    """For each module, the contrast from which its test cracks reach the score, less allowances."""
+    return [
+        tests.faintest(
+            tests.evidence.terms @ weights, one.evidence.terms[list(tests.cells)] @ weights, score
+        )
         / tests.allowance
-        for one, own in zip(seen, places, strict=True)
-        if (tests := one.test_cracks) and one.source not in (DRAWN, SIMULATED)
+        for one in seen
+        if (tests := one.test_cracks)
     ]
+
+
+def _blind_share(seen: Sequence[Seen], weights: Numbers, logit: float) -> float:
+    reached = _faintest_cracks(seen, weights, _score(logit))
+    return sum(one > _FAINTEST_LIMITS[0] for one in reached) / max(len(reached), 1)
+
+
+def _faintest_limit(seen: Sequence[Seen], weights: Numbers, score: float) -> dict[str, float]:
+    """A little above what nearly all real modules reach, also through the coarse camera."""
+    real = [one for one in seen if one.source not in (DRAWN, SIMULATED)]
+    reached = _faintest_cracks(real, weights, score)
     if not reached:
         return {}
     limit = np.clip(_SEEING_MARGIN * np.quantile(reached, _SEEING_SHARE), *_FAINTEST_LIMITS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -34,6 +34,8 @@ class Cells(NamedTuple):
     damage: dict[tuple[str, float], Numbers]  # by kind and size, and for size 0: see `damage_logit`
     sound: Numbers  # (cells,) weights that sum to 1 over the surely sound cells
     damaged: Numbers  # likewise
+    # The share of modules whose test cracks would not reach this logit, and which could not pass.
+    blind: Callable[[float], float]
 
 
 class Limits(NamedTuple):
@@ -74,6 +76,7 @@ def _cost(cells: Cells, reject: float, damage: dict[str, tuple[float, float]]) -
         unseen = _UNSEEN_MARKS[kind] * float(cells.sound @ _above(cells.logits, logit))
         named = float(cells.damaged @ _above(cells.damage[kind, 0], logit))
         cost += MODULE_CELLS * unseen - _UNNAMED * named
+        cost += cells.blind(logit) if kind == "crack" else 0
     return cost
 
 

@@ -99,9 +99,7 @@ def _simulated_cells(count: int, real: Sequence[MadeCell], rng: Random) -> Itera
         for _ in range(_VAL_MODULE_CELLS):
             sample = _any_cell(design, wafers, camera, rng)
             pixels = camera.picture(sample.pixels, rng)
-            # Whoever sorts cells into two piles puts a blemished one with the sound.
-            label = float(sample.probability >= 0.5)
-            yield MadeCell(pixels, label, "val", f"val {module}", sample.mask)
+            yield MadeCell(pixels, sample.probability, "val", f"val {module}", sample.mask)
 
 
 def _any_cell(
