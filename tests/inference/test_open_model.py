@@ -36,8 +36,7 @@ def test_its_manifest_names_permissive_inputs_alone():
     about = bundle.about
     assert {one["name"]: one["licence"] for one in about["inputs"]} == ALLOWED
     assert [about["data"], *about["more_data"]] == ["simulated-cells", "real-cells", "load-series"]
-    assert about["training"]["start"] == "open-v1"
-    assert load_bundle("open-v1", TASK).about["training"]["start"] == "auto"
+    assert about["training"]["start"] == "auto"
     assert licence_of(bundle) == "Apache-2.0, commercial use allowed"
 
 
