@@ -21,7 +21,6 @@ from edge_el_tools.data.cell_data import LabelledCell
 from edge_el_tools.data.masks import inside, pixels_of
 from edge_el_tools.decision.gathering import Seen, gathered
 from edge_el_tools.decision.limits import SIZES, Cells, Limits, Numbers, choose_limits
-from edge_el_tools.decision.modules import DRAWN, SIMULATED
 
 # What holds until the data says otherwise. The network is right, except about a rim that all cells
 # share, and a lone line is a crack. The siblings' weights are round figures near those of free
@@ -62,7 +61,7 @@ def decision_for(seen: Sequence[Seen]) -> tuple[Decision, dict[str, Any]]:
     has_maps = seen[0].evidence.network.places is not None
     sound, damaged = (shares * (truth == end) for end in (truth.min(), truth.max()))
     logits = np.concatenate([pooled_logits(one) for one in places])
-    is_drawn = np.array([one.source in (DRAWN, SIMULATED) for one in seen for _ in one.truth])
+    is_drawn = np.array([not one.is_real for one in seen for _ in one.truth])
     damaged = _favouring_the_harder(damaged, is_drawn, logits)
     cells = Cells(
         logits,
@@ -168,7 +167,7 @@ def _odd_spot(seen: Sequence[Seen]) -> float:
     values = [
         oddness
         for one in seen
-        if one.source not in (DRAWN, SIMULATED)
+        if one.is_real
         for oddness, truth in zip(spot_oddness(one.evidence), one.truth, strict=False)
         if truth == 0
     ]
@@ -221,7 +220,7 @@ def _blind_share(seen: Sequence[Seen], weights: Numbers, logit: float) -> float:
 
 def _faintest_limit(seen: Sequence[Seen], weights: Numbers, score: float) -> dict[str, float]:
     """A little above what nearly all real modules reach, also through the coarse camera."""
-    real = [one for one in seen if one.source not in (DRAWN, SIMULATED)]
+    real = [one for one in seen if one.is_real]
     reached = _faintest_cracks(real, weights, score)
     if not reached:
         return {}

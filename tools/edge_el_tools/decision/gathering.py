@@ -20,7 +20,7 @@ from edge_el.inspector import FullInspector
 from edge_el.runtime.stopwatch import Stopwatch
 from edge_el.stages.el import ElStages
 from edge_el_tools.data.cell_data import LabelledCell
-from edge_el_tools.decision.modules import source_of, validation_frames
+from edge_el_tools.decision.modules import DRAWN, SIMULATED, source_of, validation_frames
 from edge_el_tools.simulation.textures import Image
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,11 @@ class Seen:
     alone: LabelledCell | None = None
     test_cracks: TestCracks | None = None
     shared: Evidence | None = None  # if its cells can share passes: from those, and nothing more
+
+    @property
+    def is_real(self) -> bool:
+        """Neither its cells nor their faults were drawn."""
+        return self.source not in (DRAWN, SIMULATED)
 
 
 def gathered(bundle: Path, cells: Sequence[LabelledCell]) -> Iterator[Seen]:

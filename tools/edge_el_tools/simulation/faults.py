@@ -13,6 +13,7 @@ from edge_el_tools.simulation import cracks
 from edge_el_tools.simulation.surface import Fault, Surface, where_lit
 from edge_el_tools.simulation.textures import (
     Image,
+    Path,
     Random,
     axes,
     between,
@@ -146,10 +147,10 @@ def _poor_printing(surface: Surface, rng: Random) -> Fault:
     height, width = surface.shape
     busbars, loss = surface.strips(rng), np.zeros(surface.shape, np.float32)
     limits = np.concatenate([[0], busbars, [width]]).clip(0, width)
+    last = len(limits) - 2  # of the lanes between them
     outer_share, depth = rng.choice([0.1, 0.5, 0.9]), surface.depth(rng, 0.12, 0.55)
     crowd, spread = rng.uniform(0, height), between(rng, 0.1, 1) * height
     for _ in range(int(between(rng, 3, 60))):
-        last = len(limits) - 2
         lane = rng.choice([0, last]) if rng.random() < outer_share else rng.integers(last + 1)
         left, right = np.sort(limits[lane : lane + 2]).astype(int)
         # From the busbar that fed it, 0, to the lane's other side, 1.
@@ -164,11 +165,19 @@ def _poor_printing(surface: Surface, rng: Random) -> Fault:
     return Fault(loss * depth, {"finger": loss > 0.25}, min(50 * depth * float(loss.mean()), 0.3))
 
 
+def _dragged(
+    surface: Surface, rng: Random, lengths: tuple[float, float], bends: tuple[float, float]
+) -> Path:
+    """The smooth track of something that was dragged over the cell, in any direction."""
+    length, heading = between(rng, *lengths), rng.uniform(0, 2 * np.pi)
+    path = wandering_path((0, 0), heading, length, rng, between(rng, *bends))
+    path += surface.anywhere(rng) - path.mean(axis=0)
+    return path
+
+
 def _scuff(surface: Surface, rng: Random) -> Fault:
     """Something blunt was dragged over the backsheet: a band far wider than a crack."""
-    length, heading = between(rng, 60, 330), rng.uniform(0, 2 * np.pi)
-    path = wandering_path((0, 0), heading, length, rng, between(rng, 0.005, 0.04))
-    path += surface.anywhere(rng) - path.mean(axis=0)
+    path = _dragged(surface, rng, lengths=(60, 330), bends=(0.005, 0.04))
     band = blurred(stroked(surface.shape, [path], int(between(rng, 5, 15))), rng.uniform(1, 2.5))
     pressure = 1 + 0.2 * clouds(surface.shape, 50, rng) + 0.08 * clouds(surface.shape, 3, rng)
     loss = band * pressure * surface.depth(rng, 0.15, 0.6)
@@ -187,9 +196,7 @@ def _shunt(surface: Surface, rng: Random) -> Fault:
 
 def _scratch(surface: Surface, rng: Random) -> Fault:
     """Smooth curves, often beaded or side by side, where a crack is jagged or dead straight."""
-    length, heading = between(rng, 35, 220), rng.uniform(0, 2 * np.pi)
-    path = wandering_path((0, 0), heading, length, rng, between(rng, 0.01, 0.09))
-    path += surface.anywhere(rng) - path.mean(axis=0)
+    path = _dragged(surface, rng, lengths=(35, 220), bends=(0.01, 0.09))
     paths = [path] + [
         path[rng.integers(3) :] + rng.normal(0, 5, 2) for _ in range(rng.poisson(0.4))
     ]

@@ -55,7 +55,7 @@ class Samples:
         self._descriptions, self._places = descriptions, places
         self._drawn_faults = drawn_faults
         self._damages = [one.damage for one in self._pictures if one.damage]
-        self._wafers = wafers_of(one for pictures in sets for one in pictures)
+        self._wafers = wafers_of(self._pictures)
         weights = [_weights(pictures) for pictures in sets]
         self._chances = np.concatenate([one / one.sum() / len(sets) for one in weights])
 

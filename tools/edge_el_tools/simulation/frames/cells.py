@@ -20,6 +20,7 @@ from edge_el_tools.simulation.textures import Image, Random, Shape, axes, betwee
 _WIDTH = 256  # pixels across the busbars, for which the simulator's sizes are meant
 _WAFERS = 6  # drawn for a module; its cells are flipped and shaded copies of them
 _DAMAGE_PATTERNS = 6  # likewise
+# Named one by one, so that a new fault does not change the seeded frames of the grid's figures.
 _FAULTS = (
     *("crack", "crack", "severed_fingers", "broken_piece", "broken_piece", "crack"),
     *("straight_crack", "stepped_crack", "star_crack", "severed_fingers", "broken_piece"),
